@@ -1,0 +1,1 @@
+"""The CPU operations behind gpu_engine, on NumPy arrays. Private: import `gpu_engine` instead."""

@@ -1,0 +1,66 @@
+"""Lower bounds on the diagonal of ``G = M⁻¹``, for all nodes, without a solve.
+
+G sums over walks, so leaving walks out gives a lower bound. On the core only the walks that bounce
+between a node and its neighbours are counted. Takahashi's recurrence then carries the bounds back
+to the eliminated nodes, and loses nothing more. With no core the result is exact.
+"""
+
+import numpy as np
+
+from cpu_fallback.compiling import compiled
+from cpu_fallback.factor import Factor
+from cpu_fallback.pattern import Floats
+from cpu_fallback.search import first_at_least
+
+
+@compiled
+def _bound_core(factor: Factor, own: Floats, above: Floats, below: Floats) -> None:
+    offsets, later, outward = factor.upper
+    inward, inverse = factor.lower.weights, factor.inverse
+    for node in range(factor.pattern.eliminated, len(own)):  # first, the chance to bounce back
+        for slot in range(offsets[node], offsets[node + 1]):
+            bounce = outward[slot] * inverse[node] * inward[slot] * inverse[later[slot]]
+            own[node] += bounce
+            own[later[slot]] += bounce
+        own[node] = inverse[node] / (1.0 - own[node])
+    for node in range(factor.pattern.eliminated, len(own)):
+        for slot in range(offsets[node], offsets[node + 1]):
+            other = later[slot]
+            link = max(inverse[node] * own[other], own[node] * inverse[other])
+            above[slot] = outward[slot] * link
+            below[slot] = inward[slot] * link
+
+
+@compiled
+def _carry_back(factor: Factor, own: Floats, above: Floats, below: Floats) -> None:
+    offsets, later, outward = factor.upper
+    inward = factor.lower.weights
+    for node in range(factor.pattern.eliminated - 1, -1, -1):
+        start, stop = np.int64(offsets[node]), np.int64(offsets[node + 1])
+        total = 1.0
+        for first in range(start, stop):
+            one = later[first]
+            above[first] += outward[first] * own[one]
+            below[first] += own[one] * inward[first]
+            link, end = np.int64(offsets[one]), np.int64(offsets[one + 1])
+            for second in range(first + 1, stop):  # elimination joined every such pair
+                link = first_at_least(later, link, end, later[second])
+                above[second] += outward[first] * above[link]
+                above[first] += outward[second] * below[link]
+                below[second] += below[link] * inward[first]
+                below[first] += above[link] * inward[second]
+            above[first] *= factor.inverse[node]
+            below[first] *= factor.inverse[node]
+            total += outward[first] * below[first]
+        own[node] = total * factor.inverse[node]
+
+
+def diagonal_floor(factor: Factor) -> Floats:
+    """A lower bound on each ``G(i, i)``, in the caller's node order."""
+    own = np.zeros(len(factor.inverse))
+    # Bounds on G(row, later) and on G(later, row), for each slot of the pattern.
+    above, below = np.zeros((2, len(factor.upper.later)))
+    if len(factor.core.pivot):
+        _bound_core(factor, own, above, below)
+    _carry_back(factor, own, above, below)
+    return own.take(factor.pattern.position)

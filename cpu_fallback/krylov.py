@@ -1,0 +1,106 @@
+"""Iterations that improve a block of solutions, each column with its own scalars.
+
+One call is one *pass*: it ends for a column when the estimated excess is within the goal, or when
+the residual has fallen by as much as float64 can follow. A pass promises nothing; `solve` checks
+the true residual and decides what comes next.
+"""
+
+import numpy as np
+
+from cpu_fallback import sweeps
+from cpu_fallback.factor import Core
+from cpu_fallback.pattern import Floats
+from cpu_fallback.sweeps import PerColumn, Work
+
+_MAX_STEPS = 20_000
+_MAX_BICGSTAB_STEPS = 400
+_DEEPEST = 1e-28  # of the squared norm: beyond it the recurrence has drifted from the truth
+_DIVERGED = 1e16
+# The estimate is a preconditioned residual, which is off by a small factor row by row.
+_RELATIVE_MARGIN = 0.25
+_ABSOLUTE_MARGIN = 0.9
+
+
+class Pass:
+    """Tracks which columns are still being improved. Finished columns get zero steps."""
+
+    def __init__(self, core: Core, work: Work, excess: Floats, relative: float, absolute: float):
+        self.core, self.work = core, work
+        self.running = excess > absolute
+        self.unit = tuple(np.where(self.running, excess, 0.0))
+        self.relative = (relative * _RELATIVE_MARGIN,) * len(excess)
+        self.zeros = (0.0,) * len(excess)
+        self._goal = absolute * _ABSOLUTE_MARGIN
+        work.direction.fill(0.0)
+        self.norm = np.array(sweeps.begin(core, work, self.ratio(np.ones_like(excess), excess)))
+        self._first_norm = self.norm
+
+    def ratio(self, top: Floats | PerColumn, bottom: Floats | PerColumn) -> PerColumn:
+        """``top/bottom`` for running columns; a column where that breaks down stops."""
+        with np.errstate(all="ignore"):
+            quotient = np.divide(top, bottom)
+        self.running &= np.isfinite(quotient)
+        return tuple(np.where(self.running, quotient, 0.0))
+
+    def goes_on(self, outcome: tuple[PerColumn, PerColumn]) -> bool:
+        """Record a step's squared norm and excess; say whether any column needs another."""
+        self.norm = np.array(outcome[0])
+        self.running &= np.greater(outcome[1], self._goal)
+        self.running &= self.norm > _DEEPEST * self._first_norm
+        self.running &= self.norm < _DIVERGED * self._first_norm
+        return bool(self.running.any())
+
+
+def conjugate_gradients(run: Pass) -> None:
+    """For a symmetric matrix."""
+    keep = run.zeros
+    for _ in range(_MAX_STEPS):
+        norm = run.norm
+        step = run.ratio(norm, sweeps.sweep_back(run.core, run.work, keep))
+        if not run.goes_on(sweeps.sweep_and_step(run.core, run.work, step, run.unit, run.relative)):
+            return
+        keep = run.ratio(run.norm, norm)
+
+
+def relaxation(run: Pass) -> None:
+    """Slow, but the splitting is regular, so it converges on every directed graph."""
+    for _ in range(_MAX_STEPS):
+        sweeps.sweep_back(run.core, run.work, run.zeros)
+        step = tuple(run.running.astype(np.float64))
+        if not run.goes_on(sweeps.sweep_and_step(run.core, run.work, step, run.unit, run.relative)):
+            return
+
+
+def bicgstab(run: Pass) -> None:
+    """For a directed graph. It may break down or diverge."""
+    core, work, zeros = run.core, run.work, run.zeros
+    along_residual = work._replace(direction=work.residual)
+    image, second_image = np.empty_like(work.residual), np.empty_like(work.residual)
+    # The usual shadow, the first residual, is sparse here and soon orthogonal to everything.
+    shadow = np.random.default_rng(0).random((len(image), 1)) * core.inverse[:, None]
+    shadow = np.repeat(shadow, len(zeros), axis=1)
+
+    keep = zeros
+    overlap = sweeps.dot(core, shadow, work.residual, zeros)
+    for _ in range(_MAX_BICGSTAB_STEPS):
+        sweeps.sweep_back(core, work, keep)
+        sweeps.sweep_forward(core, work, image, zeros)
+        reach = sweeps.dot(core, shadow, image, zeros)
+        step = run.ratio(overlap, reach)
+        if not run.goes_on(sweeps.take_step(core, work, image, step, run.unit, run.relative)):
+            return
+
+        sweeps.sweep_back(core, along_residual, zeros)
+        sweeps.sweep_forward(core, along_residual, second_image, zeros)
+        smoothing = run.ratio(
+            sweeps.dot(core, second_image, work.residual, zeros),
+            sweeps.dot(core, second_image, second_image, zeros),
+        )
+        outcome = sweeps.take_step(core, work, second_image, smoothing, run.unit, run.relative)
+        if not run.goes_on(outcome):
+            return
+
+        overlap = sweeps.dot(core, shadow, work.residual, zeros)
+        keep = run.ratio(overlap, np.multiply(reach, smoothing))
+        image *= smoothing
+        np.subtract(work.direction, image, out=work.direction)

@@ -1,0 +1,168 @@
+"""Choose the nodes that are cheaper to eliminate once than to iterate over.
+
+Eliminating a node joins its neighbours pairwise. Leaves, chains and members of cliques add few
+edges or none, and in most real graphs they are the majority. What remains is the *core*.
+The choice depends on the graph's shape alone, so it serves every damping and every query.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_fallback.compiling import compiled, inlined
+from cpu_fallback.search import first_at_least
+
+Ints = NDArray[np.int64]
+
+
+class Effort(NamedTuple):
+    """How far to eliminate."""
+
+    rounds: tuple[int, ...]  # each visits the nodes up to one degree, so the cheapest go first
+    small_core: int  # a core this small is eliminated too, which makes the solver direct
+
+
+THOROUGH = Effort((1, 2, 2, 3, 3, 4, 4, 5, 6, 6, 8, 8, 12, 12, 16, 16, 24, 32, 48, 48), 96)
+QUICK = Effort((1, 2, 2), 32)  # for a matrix that is solved once
+
+# A node costs an iteration about as much as this many edges do.
+_NODE_COST = 4
+
+_OPEN, _REFUSED, _GONE = 0, 1, 2  # refused: too costly until its neighbourhood changes
+
+
+class Elimination(NamedTuple):
+    """``order`` lists the eliminated nodes; ``fill`` holds the edges they add, one a row."""
+
+    order: NDArray[np.int32]
+    fill: NDArray[np.int32]
+
+
+class _Shrinking(NamedTuple):
+    """The original rows plus the added edges, whose ends sit in slots 2k and 2k + 1 of ``ends``.
+
+    Added edges are chained twice: from each of their nodes, and from a hash bucket.
+    """
+
+    offsets: Ints
+    neighbours: NDArray[np.int32]
+    degree: Ints
+    state: NDArray[np.int8]
+    ends: NDArray[np.int32]
+    first_at_node: Ints
+    next_at_node: Ints
+    first_in_bucket: Ints
+    next_in_bucket: Ints
+
+
+@inlined
+def _bucket(graph: _Shrinking, low: Any, high: Any) -> Any:
+    return ((low * 2654435761 + high) * 40503 >> 8) & (len(graph.first_in_bucket) - 1)
+
+
+@inlined
+def _joined(graph: _Shrinking, one: int, other: int) -> bool:
+    stop = graph.offsets[one + 1]
+    slot = first_at_least(graph.neighbours, graph.offsets[one], stop, other)
+    if slot < stop and graph.neighbours[slot] == other:
+        return True
+    low, high = (one, other) if one < other else (other, one)
+    edge = graph.first_in_bucket[_bucket(graph, low, high)]
+    while edge >= 0 and (graph.ends[2 * edge] != low or graph.ends[2 * edge + 1] != high):
+        edge = graph.next_in_bucket[edge]
+    return bool(edge >= 0)
+
+
+@inlined
+def _list_neighbours(graph: _Shrinking, node: int, around: Ints) -> int:
+    size = 0
+    for slot in range(graph.offsets[node], graph.offsets[node + 1]):
+        if graph.state[graph.neighbours[slot]] != _GONE:
+            around[size] = graph.neighbours[slot]
+            size += 1
+    slot = graph.first_at_node[node]
+    while slot >= 0:
+        if graph.state[graph.ends[slot ^ 1]] != _GONE:
+            around[size] = graph.ends[slot ^ 1]
+            size += 1
+        slot = graph.next_at_node[slot]
+    return size
+
+
+@inlined
+def _propose_fill(graph: _Shrinking, around: Ints, size: int, edge: int, limit: int) -> int:
+    """Write the unjoined pairs from ``edge`` on and return their end, or -1 past ``limit``."""
+    for first in range(size):
+        for second in range(first):
+            one, other = around[first], around[second]
+            if not _joined(graph, one, other):
+                if edge == limit or edge == len(graph.next_in_bucket):
+                    return -1
+                graph.ends[2 * edge + (one > other)] = one
+                graph.ends[2 * edge + (one < other)] = other
+                edge += 1
+    return edge
+
+
+@inlined
+def _link(graph: _Shrinking, edge: int) -> None:
+    bucket = _bucket(graph, np.int64(graph.ends[2 * edge]), np.int64(graph.ends[2 * edge + 1]))
+    graph.next_in_bucket[edge] = graph.first_in_bucket[bucket]
+    graph.first_in_bucket[bucket] = edge
+    for slot in range(2 * edge, 2 * edge + 2):
+        node = graph.ends[slot]
+        graph.next_at_node[slot] = graph.first_at_node[node]
+        graph.first_at_node[node] = slot
+        graph.degree[node] += 1
+
+
+@compiled
+def _eliminate_round(
+    graph: _Shrinking, order: Ints, counts: Ints, around: Ints, max_degree: int, max_growth: int
+) -> None:
+    """Eliminate each node that is cheap enough. ``counts`` is (nodes done, edges added)."""
+    for node in range(len(graph.degree)):
+        if graph.state[node] != _OPEN or graph.degree[node] > max_degree:
+            continue
+        size = _list_neighbours(graph, node, around)
+        added = _propose_fill(graph, around, size, counts[1], counts[1] + size + max_growth)
+        if added < 0:
+            graph.state[node] = _REFUSED
+            continue
+        graph.state[node] = _GONE
+        for at in range(size):
+            graph.degree[around[at]] -= 1
+            graph.state[around[at]] = _OPEN
+        for edge in range(counts[1], added):
+            _link(graph, edge)
+        order[counts[0]] = node
+        counts[0] += 1
+        counts[1] = added
+
+
+def choose_elimination(offsets: Ints, neighbours: NDArray[np.int32], effort: Effort) -> Elimination:
+    """Plan the elimination of a symmetric CSR pattern with sorted rows and no self-loops."""
+    n = len(offsets) - 1
+    rounds, small_core = effort
+    room = len(neighbours) + small_core**2  # only the part that is used takes up memory
+    graph = _Shrinking(
+        offsets,
+        neighbours,
+        degree=np.diff(offsets),
+        state=np.zeros(n, np.int8),
+        ends=np.empty(2 * room, np.int32),
+        first_at_node=np.full(n, -1),
+        next_at_node=np.empty(2 * room, np.int64),
+        first_in_bucket=np.full(1 << n.bit_length(), -1),
+        next_in_bucket=np.empty(room, np.int64),
+    )
+    order, counts = np.empty(n, np.int64), np.zeros(2, np.int64)
+    around = np.empty(max((*rounds, small_core)), np.int64)
+    for max_degree in rounds:
+        _eliminate_round(graph, order, counts, around, max_degree, _NODE_COST)
+    if n - counts[0] <= small_core:
+        graph.state[graph.state == _REFUSED] = _OPEN
+        _eliminate_round(graph, order, counts, around, small_core, room)
+    fill = graph.ends[: 2 * counts[1]].reshape(-1, 2)
+    return Elimination(order[: counts[0]].astype(np.int32), fill)

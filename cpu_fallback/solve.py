@@ -1,0 +1,114 @@
+"""Solve ``M·x = b`` for non-negative right-hand sides, to a tolerance that holds row by row.
+
+A row is *settled* when ``|b − M·x|(i) ≤ relative·M(i, i)·|x(i)|``. A solve ends when the residual's
+L1 norm over the other rows, the *excess*, is at most ``absolute``. Each pass works on the
+unsettled rows alone, rescaled, and so gains a dozen decades more: values far below the largest
+come out with all their digits, which no single run of CG can give.
+"""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_fallback import krylov, sweeps
+from cpu_fallback.factor import Core, Factor, reduce_rhs, substitute
+from cpu_fallback.pattern import Floats
+
+WIDTH = 4  # columns per pass over the edges; wider blocks fall out of the cache
+# Below this many core edges, threads and blocks cost more than they save.
+_WORTH_SHARING = 20_000
+_PATIENCE = 4  # passes that may fail to halve the excess
+
+
+class Stalled(ArithmeticError):
+    """The residual stopped falling before it met the tolerance."""
+
+
+class Column(NamedTuple):
+    """One system to solve: ``b[nodes] = values`` for distinct nodes, and zero elsewhere."""
+
+    nodes: NDArray[np.integer]
+    values: Floats
+    transposed: bool = False
+    guess: Floats | None = None
+
+
+def _refine(
+    core: Core, symmetric: bool, rhs: Floats, solution: Floats, relative: float, absolute: float
+) -> None:
+    """Improve ``solution`` in place until it meets the tolerance."""
+    work = sweeps.Work(solution, *(np.zeros_like(rhs) for _ in range(4)))
+    tolerance = (relative,) * rhs.shape[1]
+    iterate = krylov.conjugate_gradients if symmetric else krylov.bicgstab
+    best = excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
+    failures = 0
+    while not (excess <= absolute).all():
+        before = solution.copy() if iterate is krylov.bicgstab else None
+        iterate(krylov.Pass(core, work, excess, relative, absolute))
+        excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
+        failed = ~(excess <= np.maximum(best / 2, absolute))
+        if before is not None and failed.any():
+            iterate = krylov.relaxation
+            solution[:, failed] = before[:, failed]
+            excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
+        best = np.fmin(best, excess)
+        failures = failures + 1 if failed.any() else 0
+        if failures > _PATIENCE:
+            raise Stalled(f"the residual stays at {best.max():.1e}, above {absolute:.1e}")
+
+
+def _solve_block(
+    factor: Factor, columns: Sequence[Column], relative: float, absolute: float
+) -> list[Floats]:
+    pattern, split = factor.pattern, factor.pattern.eliminated
+    if columns[0].transposed:
+        factor = factor.transposed()
+    rhs = np.zeros((len(factor.core.pivot), 1 if len(columns) == 1 else WIDTH))
+    solution = np.zeros_like(rhs)
+    vectors = [np.zeros(len(pattern.order)) for _ in columns]
+    for lane, (column, vector) in enumerate(zip(columns, vectors, strict=True)):
+        vector[pattern.position[column.nodes]] = column.values
+        reduce_rhs(factor.lower, factor.inverse, split, vector)
+        rhs[:, lane] = vector[split:]
+        if column.guess is not None:
+            solution[:, lane] = column.guess[pattern.order[split:]] * (factor.core.diagonal > 0)
+    if len(rhs):
+        _refine(factor.core, pattern.symmetric, rhs, solution, relative, absolute)
+    for lane, vector in enumerate(vectors):
+        np.maximum(solution[:, lane], 0.0, out=vector[split:])  # the truth is never negative
+        substitute(factor.upper, factor.inverse, split, vector)
+        vectors[lane] = vector.take(pattern.position)
+    return vectors
+
+
+def shares_work(factor: Factor) -> bool:
+    """Whether several columns are solved faster together than one after another."""
+    return len(factor.pattern.core_later) >= _WORTH_SHARING
+
+
+def solve(
+    factor: Factor, columns: Sequence[Column], relative: float, absolute: float, threads: int = 1
+) -> list[Floats]:
+    """One solution for each column, in the caller's node order. Raises `Stalled` on failure."""
+    if len(columns) == 1 or not shares_work(factor):
+        return [_solve_block(factor, [column], relative, absolute)[0] for column in columns]
+
+    # A block costs about two single columns, so it pays from three columns a thread.
+    width = WIDTH if math.ceil(len(columns) / threads) > 2 else 1
+    sides = np.array([column.transposed and not factor.pattern.symmetric for column in columns])
+    blocks = [
+        group[start : start + width]
+        for group in (np.flatnonzero(~sides), np.flatnonzero(sides))
+        for start in range(0, len(group), width)
+    ]
+
+    def run(block: NDArray[np.intp]) -> list[Floats]:
+        return _solve_block(factor, [columns[at] for at in block], relative, absolute)
+
+    with ThreadPoolExecutor(threads) as pool:
+        solved = [vector for vectors in pool.map(run, blocks) for vector in vectors]
+    return [solved[at] for at in np.argsort(np.concatenate(blocks))]

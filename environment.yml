@@ -1,0 +1,16 @@
+# conda env create -f environment.yml
+name: gpu-engine
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - networkx>=3.3,<4
+  - numba>=0.64,<0.65
+  - numpy>=2.0,<3
+  - pyarrow>=19
+  - rich>=13.7,<16
+  - scipy>=1.15,<2
+  - typer>=0.16,<1
+  - pip
+  - pip:
+      - --editable .
