@@ -1,0 +1,64 @@
+"""Explain how nodes of a large graph are related.
+
+>>> import gpu_engine as ge
+>>> ge.gateways(ge.example("karate"), 12, 34).nodes
+(1,)
+
+The names in ``__all__`` are the public API. Every submodule is private.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gpu_engine.errors import ConvergenceError, Error, InputError, NodeNotFound
+
+if TYPE_CHECKING:
+    from gpu_engine.examples import example
+    from gpu_engine.graph import Graph
+    from gpu_engine.io import read
+    from gpu_engine.queries.connect import Candidates, Connection, Voltages, connect, voltages
+    from gpu_engine.queries.gateways import Gateways, gateways
+    from gpu_engine.queries.proximity import Proximity, proximity
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Candidates",
+    "Connection",
+    "ConvergenceError",
+    "Error",
+    "Gateways",
+    "Graph",
+    "InputError",
+    "NodeNotFound",
+    "Proximity",
+    "Voltages",
+    "connect",
+    "example",
+    "gateways",
+    "proximity",
+    "read",
+    "voltages",
+]
+
+# Imported on first use, so that `gpu-engine --help` does not wait for Numba, SciPy and PyArrow.
+_HOMES = {
+    "examples": ("example",),
+    "graph": ("Graph",),
+    "io": ("read",),
+    "queries.connect": ("Candidates", "Connection", "Voltages", "connect", "voltages"),
+    "queries.gateways": ("Gateways", "gateways"),
+    "queries.proximity": ("Proximity", "proximity"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

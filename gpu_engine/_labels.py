@@ -1,0 +1,250 @@
+"""Node labels: their storage, their order, and the way from a label to an index."""
+
+import bisect
+import contextlib
+import difflib
+import numbers
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from gpu_engine.errors import InputError, NodeNotFound
+
+PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
+_SUGGESTIONS = 5
+_COMPARED = 2000  # labels that a misspelt one is compared with, letter by letter
+_REPORTED = 10
+
+
+def _sort_key(label: object) -> tuple[int, Any]:
+    """Numbers, then text, then tuples, then anything else by its ``repr``."""
+    if isinstance(label, numbers.Real):
+        return 0, label
+    if isinstance(label, str):
+        return 1, label
+    if isinstance(label, tuple):
+        return 2, [_sort_key(part) for part in label]
+    return 3, repr(label)
+
+
+def typed_array(values: list[Any]) -> pa.Array | None:
+    """The values as Arrow int64 or text, if they are all of one of these kinds."""
+    kinds = set(map(type, values))
+    with contextlib.suppress(OverflowError, UnicodeError, pa.ArrowException):
+        if all(issubclass(kind, int | np.integer) and kind is not bool for kind in kinds):
+            return pa.array(values, pa.int64())
+        if all(issubclass(kind, str) for kind in kinds):
+            return pa.array(values, pa.large_string())
+    return None
+
+
+class Labels(Sequence[Any]):
+    """A graph's labels in node order, as a read-only sequence.
+
+    Integers and text live in an Arrow array and are found by binary search, so there is no Python
+    object for each node. Other hashable labels are kept in a list with a dict beside it.
+    """
+
+    def __init__(self, values: pa.Array | list[Any], *, ascending: bool = False) -> None:
+        typed = typed_array(values) if isinstance(values, list) else values
+        self._array: pa.Array | None = typed
+        self._objects: list[Any] = values if typed is None else []
+        self._ascending = ascending and typed is not None
+
+    def __len__(self) -> int:
+        return len(self._objects if self._array is None else self._array)
+
+    @overload
+    def __getitem__(self, at: int) -> Any: ...
+    @overload
+    def __getitem__(self, at: slice | Sequence[int] | NDArray[Any]) -> list[Any]: ...
+    def __getitem__(self, at: Any) -> Any:
+        if isinstance(at, int | np.integer):
+            return self._objects[at] if self._array is None else self._array[int(at)].as_py()
+        return list(self._take(np.arange(len(self))[at]))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.tolist())
+
+    def __contains__(self, label: object) -> bool:
+        return self._find(label) is not None
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Labels | list | tuple):
+            return self.tolist() == list(other)
+        return NotImplemented
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        if self._array is None:
+            return np.fromiter(self._objects, object, len(self))
+        return np.array(self._array.to_numpy(zero_copy_only=False), dtype)
+
+    def __repr__(self) -> str:
+        shown = ", ".join(map(repr, self._take(np.arange(min(len(self), 6)))))
+        return f"[{shown}{f', ... {len(self):,} in all' if len(self) > 6 else ''}]"
+
+    def tolist(self) -> list[Any]:
+        """The labels as a new list."""
+        return list(self._objects if self._array is None else self._array.to_pylist())
+
+    def index(self, label: Any) -> int:  # type: ignore[override]
+        """The label's position. Raises `NodeNotFound`, with close matches, if it has none."""
+        return int(self._indices([label])[0])
+
+    def _take(self, indices: NDArray[np.integer] | Sequence[int]) -> tuple[Any, ...]:
+        if self._array is None:
+            return tuple(self._objects[at] for at in indices)
+        return tuple(self._array.take(np.asarray(indices, np.int64)).to_pylist())
+
+    def _to_arrow(self) -> pa.Array:
+        if self._array is None:
+            return pa.array([ascii(x) if _is_broken(x) else str(x) for x in self._objects])
+        return self._array
+
+    @cached_property
+    def _sorted(self) -> NDArray[np.int64]:
+        if self._ascending:
+            return np.arange(len(self))
+        if self._array is None:
+            return np.array(sorted(range(len(self)), key=lambda at: _sort_key(self._objects[at])))
+        return np.asarray(pc.sort_indices(self._array), np.int64)
+
+    @cached_property
+    def _ranks(self) -> NDArray[np.int64]:
+        """Each node's place in label order, which breaks every tie."""
+        ranks = np.empty(len(self), np.int64)
+        ranks[self._sorted] = np.arange(len(self))
+        return ranks
+
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {label: at for at, label in enumerate(self._objects)}
+
+    @property
+    def _are_integers(self) -> bool:
+        return self._array is not None and self._array.type == pa.int64()
+
+    def _spellings(self, label: object) -> list[Any]:
+        """What the label may stand as in the array: 12 and "12" find the same node."""
+        if isinstance(label, float | np.floating) and label.is_integer():
+            label = int(label)
+        if isinstance(label, int | np.integer) and not isinstance(label, bool):
+            return [int(label) if self._are_integers else str(label)]
+        if not isinstance(label, str):
+            return []
+        if self._are_integers:
+            return [int(label)] if re.fullmatch(PLAIN_INTEGER, label) else []
+        return [label, unicodedata.normalize("NFC", label), unicodedata.normalize("NFD", label)]
+
+    def _find(self, label: object) -> int | None:
+        if self._array is None:
+            try:
+                return self._positions.get(label)
+            except TypeError:  # unhashable, so no label
+                return None
+        order: Any = range(len(self)) if self._ascending else self._sorted
+        for spelling in self._spellings(label):
+            at = bisect.bisect_left(order, spelling, key=self.__getitem__)
+            if at < len(self) and self[order[at]] == spelling:
+                return int(order[at])
+        return None
+
+    def _find_many(self, labels: list[Any]) -> list[int | None]:
+        wanted = typed_array(labels) if len(labels) > _COMPARED else None
+        if wanted is None or self._array is None or wanted.type != self._array.type:
+            return [self._find(label) for label in labels]
+        found = pc.index_in(wanted, self._array).to_pylist()
+        return [self._find(x) if at is None else at for x, at in zip(labels, found, strict=True)]
+
+    def _indices(self, labels: Iterable[Any]) -> NDArray[np.int64]:
+        """The labels' positions. All unknown labels are reported in one error."""
+        labels = list(labels)
+        found = self._find_many(labels)
+        missing = [_plain(x) for x, at in zip(labels, found, strict=True) if at is None]
+        if not missing:
+            return np.array(found, np.int64)
+        close = [self._close_to(label) for label in missing[:_REPORTED]]
+        lines = [
+            f"no node {label!r} in the graph"
+            + (f"; did you mean {' or '.join(map(repr, similar))}?" if similar else "")
+            for label, similar in zip(missing, close, strict=False)
+        ]
+        if len(missing) > _REPORTED:
+            lines.append(f"and {len(missing) - _REPORTED:,} more unknown labels")
+        raise NodeNotFound("\n".join(lines), missing[0], close[0])
+
+    def _close_to(self, label: object) -> tuple[Any, ...]:
+        if self._are_integers and (spellings := self._spellings(label)):
+            order: Any = self._sorted
+            at = bisect.bisect_left(order, spellings[0], key=self.__getitem__)
+            return self._take(order[max(at - 1, 0) : at + 1])
+        text = pc.utf8_lower(self._to_arrow().cast(pa.large_string()))
+        wanted = str(label).strip().lower().encode(errors="replace").decode()[:100]
+        pool = np.arange(len(self))
+        if len(self) > _COMPARED:  # keep the labels that share the most runs of letters
+            runs = [wanted[at : at + 3] for at in range(max(len(wanted) - 2, 1))]
+            shared = np.zeros(len(self), np.int8)
+            for run in runs[:24]:
+                shared += np.asarray(pc.match_substring(text, run))
+            pool = np.lexsort((np.asarray(pc.utf8_length(text)), -shared))[:_COMPARED]
+        matcher = difflib.SequenceMatcher(b=wanted)
+        scored = []
+        for at, other in zip(pool.tolist(), text.take(pool).to_pylist(), strict=True):
+            matcher.set_seq1(other[:200])
+            score = matcher.ratio() + 0.6 * (len(wanted) > 2 and wanted in other)
+            if score >= 0.6:
+                scored.append((-score, other, at))
+        scored.sort()
+        return self._take([at for x, _, at in scored[:_SUGGESTIONS] if x <= scored[0][0] + 0.15])
+
+
+def _is_broken(label: object) -> bool:
+    """Whether the text holds a lone surrogate, which UTF-8 cannot."""
+    return isinstance(label, str) and re.search("[\ud800-\udfff]", label) is not None
+
+
+def _plain(label: Any) -> Any:
+    return label.item() if isinstance(label, np.generic) else label
+
+
+def distinct_labels(values: Iterable[Any], argument: str) -> Labels:
+    """Labels in the order given, which must all differ."""
+    listed = [_plain(value) for value in values]
+    seen = set()
+    for label in listed:
+        if not isinstance(label, Hashable):
+            raise InputError(f"{argument} holds {label!r}, which is not hashable")
+        if label in seen:
+            raise InputError(f"{argument} holds {label!r} twice")
+        seen.add(label)
+    return Labels(listed)
+
+
+def encode(columns: Sequence[pa.Array | list[Any]]) -> tuple[Labels, list[NDArray[np.int32]]]:
+    """The columns' distinct values in label order, and each column as positions among them."""
+    arrays = [column for column in columns if isinstance(column, pa.Array) and len(column)]
+    kinds = {array.type for array in arrays}
+    if len(kinds) == 1 and len(arrays) == sum(len(column) > 0 for column in columns):
+        coded = pc.dictionary_encode(pa.concat_arrays(arrays))
+        labels = Labels(coded.dictionary)
+        codes = labels._ranks.astype(np.int32)[np.asarray(coded.indices)]
+        labels = Labels(coded.dictionary.take(labels._sorted), ascending=True)
+    else:
+        values = [x for c in columns for x in (c.to_pylist() if isinstance(c, pa.Array) else c)]
+        try:
+            distinct = sorted(dict.fromkeys(values), key=_sort_key)
+        except TypeError as error:
+            raise InputError(f"node labels must be hashable: {error}") from None
+        position = {label: at for at, label in enumerate(distinct)}
+        codes = np.fromiter(map(position.__getitem__, values), np.int32, len(values))
+        labels = Labels([_plain(label) for label in distinct])
+    return labels, np.split(codes, np.cumsum([len(column) for column in columns])[:-1])

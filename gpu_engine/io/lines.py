@@ -1,0 +1,131 @@
+"""A text's lines and fields as Arrow arrays, which remember their line numbers."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from gpu_engine._labels import PLAIN_INTEGER, Labels
+from gpu_engine.errors import InputError
+from gpu_engine.io.source import Source
+
+Flags = NDArray[np.bool_]
+
+NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)$"
+_MAX_DECLARED_NODES = 200_000_000
+
+
+def matches(cells: pa.Array, pattern: str) -> Flags:
+    return np.asarray(pc.match_substring_regex(cells, pattern))
+
+
+def is_empty(cells: pa.Array) -> Flags:
+    return np.asarray(np.asarray(pc.binary_length(cells)) == 0)
+
+
+def shortened(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Some lines of a source, without their line feeds."""
+
+    source: Source
+    text: pa.Array
+    numbers: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, source: Source) -> "Lines":
+        """All lines that are not blank, with spaces trimmed from their ends."""
+        ends = np.flatnonzero(np.frombuffer(source.data, np.uint8) == ord("\n")) + 1
+        offsets = np.concatenate([[0], ends, [len(source.data)]]).astype(np.int64)
+        buffers = pa.py_buffer(offsets), pa.py_buffer(source.data)
+        text = pc.ascii_trim(pa.LargeStringArray.from_buffers(len(ends) + 1, *buffers), " \n")
+        lines = cls(source, text, np.arange(1, len(text) + 1))
+        return lines.where(~is_empty(text) & ~np.asarray(pc.utf8_is_space(text)))
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    def __getitem__(self, rows: slice) -> "Lines":
+        return Lines(self.source, self.text[rows], self.numbers[rows])
+
+    def where(self, keep: Flags) -> "Lines":
+        return Lines(self.source, self.text.filter(keep), self.numbers[keep])
+
+    def starting_with(self, *prefixes: str) -> Flags:
+        return np.asarray(np.any([pc.starts_with(self.text, x) for x in prefixes], axis=0), bool)
+
+    def place(self, row: int) -> str:
+        return self.source.place(int(self.numbers[row]))
+
+    def error(self, row: int, cause: str) -> InputError:
+        return self.source.error(int(self.numbers[row]), cause)
+
+    def refuse(self, bad: Flags, cells: pa.Array, cause: str) -> None:
+        """Raise for the first bad row, with its cell in place of ``{}`` in the cause."""
+        if bad.any():
+            row = int(bad.argmax())
+            raise self.error(row, cause.format(shortened(cells[row].as_py())))
+
+    def fields(self, layout: Sequence[str]) -> list[pa.Array]:
+        """Split at blanks into one column for each name in ``layout``."""
+        split = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self.text))
+        wrong = np.asarray(pc.list_value_length(split)) != len(layout)
+        self.refuse(wrong, self.text, f"expected '{' '.join(layout)}', but found {{}}")
+        flat = split.flatten()
+        return [flat.take(np.arange(at, len(flat), len(layout))) for at in range(len(layout))]
+
+    def weights(self, cells: pa.Array) -> NDArray[np.float64]:
+        hint = "Correct it, or ignore all weights with weight=False (--no-weights)"
+        self.refuse(is_empty(cells), cells, f"the weight is missing. {hint}")
+        self.refuse(~matches(cells, NUMBER), cells, f"the weight {{}} is not a number. {hint}")
+        values = np.asarray(cells.cast(pa.float64()))
+        lost = values == 0
+        if lost.any():
+            lost &= matches(cells, r"^[^eE]*[1-9]")
+            self.refuse(lost, cells, f"the weight {{}} is too small for a float. {hint}")
+        return values
+
+    def node_numbers(self, cells: pa.Array, n: int) -> NDArray[np.int64]:
+        """Ids from 1 to n, as indices from 0."""
+        cause = f"{{}} is not a node number from 1 to {n}"
+        is_short = np.asarray(pc.binary_length(cells)) <= 18
+        self.refuse(~(np.asarray(pc.ascii_is_decimal(cells)) & is_short), cells, cause)
+        ids: NDArray[np.int64] = np.asarray(cells.cast(pa.int64()))
+        self.refuse((ids < 1) | (ids > n), cells, cause)
+        return ids - 1
+
+    def counts(self, cells: Sequence[pa.Array]) -> list[int]:
+        """The whole numbers on a size line, which must be this one line."""
+        for cell in cells:
+            self.refuse(~matches(cell, r"^\d{1,18}$"), cell, "{} is not a count")
+        return [int(cell[0].as_py()) for cell in cells]
+
+    def numbered_nodes(self, n: int) -> Labels:
+        """The labels from 1 to n, as declared on this one line."""
+        if n > _MAX_DECLARED_NODES:
+            raise self.error(0, f"{n:,} nodes are declared; the limit is {_MAX_DECLARED_NODES:,}")
+        return Labels(pa.array(np.arange(1, n + 1, dtype=np.int64)), ascending=True)
+
+    def check_count(self, declared: int, found: int, what: str) -> None:
+        if found != declared:
+            hint = "; the file may be cut short" if found < declared else ""
+            raise self.error(0, f"{declared:,} {what} are declared, but {found:,} follow{hint}")
+
+
+def as_labels(names: pa.Array) -> pa.Array:
+    """Integers if all names are plain 64-bit integers; otherwise text, with accents composed."""
+    if matches(names, PLAIN_INTEGER).all():
+        try:
+            return names.cast(pa.int64())
+        except pa.ArrowInvalid:
+            return names
+    foreign = pc.invert(pc.string_is_ascii(names))
+    composed = [unicodedata.normalize("NFC", name) for name in names.filter(foreign).to_pylist()]
+    return pc.replace_with_mask(names, foreign, pa.array(composed, names.type))

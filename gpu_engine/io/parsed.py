@@ -1,0 +1,35 @@
+"""What a format's parser is given, and what it returns."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from gpu_engine._columns import Column
+from gpu_engine._edges import EdgeRows
+from gpu_engine._labels import Labels
+
+
+class Options(NamedTuple):
+    """The user's choices; None leaves one to the parser."""
+
+    directed: bool | None
+    source: Column | None
+    target: Column | None
+    weight: Column | bool | None
+    weights_are: str | None
+    header: bool | None
+    delimiter: str | None
+    comments: bool | None
+
+
+class Parsed(NamedTuple):
+    """A file's nodes and unmerged edges."""
+
+    labels: Labels
+    rows: EdgeRows
+    directed: bool | None  # as declared; None for directed unless all edges are listed both ways
+    are_lengths: bool = False
+    attributes: Mapping[str, pa.Array] | None = None
+    columns: Mapping[str, str] | None = None
+    notes: tuple[str, ...] = ()
