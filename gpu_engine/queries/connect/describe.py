@@ -1,0 +1,97 @@
+"""Turn the chosen nodes of a circuit back into the user's labels."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_engine.backends.protocol import Indices
+from gpu_engine.graph import Graph
+from gpu_engine.queries import network
+from gpu_engine.queries.connect.circuit import Circuit
+from gpu_engine.queries.connect.display import Display
+from gpu_engine.queries.connect.flow import Flow, capture
+from gpu_engine.queries.connect.result import Connection
+from gpu_engine.queries.ties import falling_order
+
+NOT_CONNECTED = "Not connected: no path joins the source and the target."
+
+
+class Circumstances(NamedTuple):
+    backend: str
+    notes: list[str]
+    exact: bool = True
+    members: Indices | None = None  # the graph's node for each of a candidate graph's
+
+
+def log10_current(circuit: Circuit) -> float:
+    """In the user's units."""
+    return (circuit.log_current + circuit.network.log_scale) / math.log(10)
+
+
+def describe_unconnected(graph: Graph, ends: tuple[int, int], about: Circumstances) -> Connection:
+    source, target = graph._labels._take(ends)
+    return Connection(
+        source=source,
+        target=target,
+        nodes=(source, target),
+        edges=(),
+        paths=(),
+        captured_fraction=0.0,
+        log10_current=-math.inf,
+        connected=False,
+        over_budget=False,
+        exact=True,
+        log10_voltages=(0.0, -math.inf),
+        node_fractions=(0.0, 0.0),
+        edge_fractions=(),
+        edge_weights=(),
+        path_fractions=(),
+        backend=about.backend,
+        notes=(*about.notes, NOT_CONNECTED),
+    )
+
+
+def describe(
+    graph: Graph, circuit: Circuit, flow: Flow, display: Display, about: Circumstances
+) -> Connection:
+    part = flow.restricted(display.shown)
+    n = len(part.nodes)
+    below, above = np.empty((2, n))
+    captured = capture(part.arcs, np.ones(n, bool), below, above)
+
+    logs = circuit.log_voltages[part.nodes]
+    order = np.concatenate([[n - 1], falling_order(logs[1:-1], part.ranks[1:-1]) + 1, [0]])
+    place = np.argsort(order)
+    lower, higher = np.repeat(np.arange(n), np.diff(part.arcs.offsets)), part.arcs.uphill
+    arcs = np.lexsort((place[lower], place[higher]))
+    lower, higher = lower[arcs], higher[arcs]
+
+    def in_graph(nodes: Indices) -> Indices:
+        return nodes if about.members is None else about.members[nodes]
+
+    def named(nodes: Indices) -> tuple[Any, ...]:
+        return graph._labels._take(in_graph(nodes))
+
+    tails, heads = part.nodes[higher], part.nodes[lower]
+    weights = network.undirected_adjacency(graph).matrix[in_graph(tails), in_graph(heads)]
+    nodes = named(part.nodes[order])
+    return Connection(
+        source=nodes[0],
+        target=nodes[-1],
+        nodes=nodes,
+        edges=tuple(zip(named(tails), named(heads), strict=True)),
+        paths=tuple(named(flow.nodes[path.nodes]) for path in display.paths),
+        captured_fraction=min(captured, 1.0),
+        log10_current=log10_current(circuit),
+        connected=True,
+        over_budget=display.over_budget,
+        exact=about.exact,
+        log10_voltages=tuple((logs[order] / math.log(10)).tolist()),
+        node_fractions=tuple(np.minimum(below * above, 1.0)[order].tolist()),
+        edge_fractions=tuple((below[lower] * part.arcs.fractions[arcs] * above[higher]).tolist()),
+        edge_weights=tuple(weights.tolist()),
+        path_fractions=tuple(math.exp(path.log_share) for path in display.paths),
+        backend=about.backend,
+        notes=tuple(about.notes),
+    )

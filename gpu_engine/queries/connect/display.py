@@ -1,0 +1,157 @@
+"""The display generator, the paper's Algorithm 1: add the path with the most current per new node.
+
+Two things keep its table small without changing a choice. A path carries no more than any of its
+nodes, so nodes whose share is below the best ratio found cannot matter. And a node needs an entry
+for k new nodes only if that beats its entries with fewer.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.compiling import compiled
+from gpu_engine import _progress
+from gpu_engine.backends.protocol import Flags, Floats, Indices
+from gpu_engine.queries.connect.circuit import NEGLIGIBLE
+from gpu_engine.queries.connect.flow import Flow
+from gpu_engine.queries.ties import TIE
+
+
+class Path(NamedTuple):
+    nodes: Indices  # positions in the flow, from the source down
+    log_share: float
+
+
+class Display(NamedTuple):
+    shown: Flags
+    paths: list[Path]
+    over_budget: bool
+
+
+class _Table(NamedTuple):
+    """Best paths from the source. A node's entries lie at ``ends[node + 1]:ends[node]``."""
+
+    ends: Indices
+    node: Indices
+    new: Indices  # nodes on the path that are not shown yet; ascending within a node
+    value: Floats  # the logarithm of the path's share
+    previous: Indices
+    best_value: Floats  # scratch, by number of new nodes
+    best_entry: Indices
+
+
+@compiled
+def _fill(flow: Flow, logs: Floats, shown: Flags, floor: float, table: _Table) -> bool:
+    """Fill the table for the nodes with a share of at least ``floor``; False if it is too small."""
+    offsets, uphill, _ = flow.arcs
+    last, room = len(shown) - 1, len(table.best_entry) - 1
+    table.node[0], table.new[0], table.value[0], table.previous[0] = last, 0, 0.0, -1
+    table.ends[last + 1], table.ends[last] = 0, 1
+    used = 1
+    for node in range(last - 1, -1, -1):
+        fewest, most = room + 1, -1
+        for arc in range(offsets[node], offsets[node + 1] if flow.shares[node] >= floor else 0):
+            for entry in range(table.ends[uphill[arc] + 1], table.ends[uphill[arc]]):
+                new = table.new[entry] + (not shown[node])
+                if new > room:
+                    break
+                value, rival = table.value[entry] + logs[arc], table.best_entry[new]
+                if rival >= 0:
+                    is_first = flow.ranks[uphill[arc]] < flow.ranks[table.node[rival]]
+                    if value < table.best_value[new] + (-TIE if is_first else TIE):
+                        continue
+                table.best_value[new], table.best_entry[new] = value, entry
+                fewest, most = min(fewest, new), max(most, new)
+        record = -math.inf
+        for new in range(fewest, most + 1):
+            if table.best_entry[new] >= 0 and table.best_value[new] > record:
+                if used == len(table.node):
+                    return False
+                table.node[used], table.new[used] = node, new
+                table.value[used], table.previous[used] = (
+                    table.best_value[new],
+                    table.best_entry[new],
+                )
+                used += 1
+                if new > 0:  # a path must add something in the end, so 0 is no rival
+                    record = table.best_value[new] + TIE
+            table.best_entry[new] = -1
+        table.ends[node] = used
+    return True
+
+
+@compiled
+def _trace_back(table: _Table, entry: int, nodes: Indices) -> int:
+    length = 0
+    while entry >= 0:
+        nodes[length] = table.node[entry]
+        entry = table.previous[entry]
+        length += 1
+    return length
+
+
+class _PathFinder:
+    def __init__(self, flow: Flow) -> None:
+        self._flow, self._logs = flow, np.log(flow.arcs.fractions)
+        self._floor = 1e-3
+        self._size = 4 * len(flow.nodes)
+
+    def _table(self, shown: Flags, room: int, floor: float) -> _Table:
+        while True:
+            node, new, previous = np.empty((3, self._size), np.int64)
+            ends = np.empty(len(shown) + 1, np.int64)
+            scratch = np.empty(room + 1), np.full(room + 1, -1)
+            table = _Table(ends, node, new, np.empty(self._size), previous, *scratch)
+            if _fill(self._flow, self._logs, shown, floor, table):
+                return table
+            self._size *= 4
+
+    def _path(self, table: _Table, entry: int) -> Path:
+        nodes = np.empty(len(table.ends), np.int64)
+        length = _trace_back(table, entry, nodes)
+        return Path(nodes[:length][::-1].copy(), float(table.value[entry]))
+
+    def best_within(self, shown: Flags) -> Path | None:
+        """The strongest path of shown nodes."""
+        table = self._table(shown, 0, 0.0)
+        return self._path(table, int(table.ends[1])) if table.ends[0] > table.ends[1] else None
+
+    def best_per_new_node(self, shown: Flags, room: int) -> Path | None:
+        """The best of the paths that add from 1 to ``room`` nodes."""
+        while True:
+            table = self._table(shown, room, self._floor)
+            entries = np.arange(table.ends[1], table.ends[0])
+            entries = entries[table.new[entries] > 0]
+            ratios = table.value[entries] - np.log(table.new[entries])
+            best = math.exp(ratios.max(initial=-math.inf))
+            if best > self._floor * (1 + TIE) or self._floor < NEGLIGIBLE:
+                break
+            self._floor = max(best / 4, self._floor * 1e-3)
+        if not len(entries):
+            return None
+        return self._path(table, int(entries[np.argmax(ratios >= ratios.max() - TIE)]))
+
+
+def generate_display(flow: Flow, budget: int) -> Display:
+    """Add paths until none fits. If not even one does, take the strongest regardless."""
+    finder = _PathFinder(flow)
+    shown = np.zeros(len(flow.nodes), bool)
+    shown[[0, -1]] = True
+    direct = finder.best_within(shown)
+    paths = [] if direct is None else [direct]
+    budget = min(budget, len(shown) - 2)
+    while (used := np.count_nonzero(shown) - 2) < budget:
+        _progress.report("Choosing paths", int(used), budget)
+        path = finder.best_per_new_node(shown, int(budget - used))
+        if path is None:
+            break
+        paths.append(path)
+        shown[path.nodes] = True
+    if paths:
+        return Display(shown, paths, over_budget=False)
+
+    path = finder.best_within(np.ones_like(shown))
+    assert path is not None, "all but a negligible part of the flow reaches the source"
+    shown[path.nodes] = True
+    return Display(shown, [path], over_budget=True)

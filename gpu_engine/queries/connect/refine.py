@@ -1,0 +1,164 @@
+"""Local search on the true captured flow, which the greedy choice only approximates.
+
+The greedy choice credits a path with its own current alone, though its nodes also open other paths.
+A move here drops a node, perhaps with the weakest few, and refills the budget with the *ears* that
+add the most: runs of hidden nodes between two shown ones. It is kept if the captured flow rises.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.compiling import compiled, inlined
+from gpu_engine import _progress
+from gpu_engine.backends.protocol import Flags, Floats, Indices
+from gpu_engine.queries.connect.flow import Flow, capture
+from gpu_engine.queries.ties import TIE
+
+_LONGEST_EAR = 6
+
+
+class _Move(NamedTuple):
+    also_drop: int  # this many of the weakest nodes
+    keep_stranded: bool  # for one step, so that a new node can take the dropped one's place
+    per_node: bool  # judge the first ear by its gain per node, not by its whole gain
+
+
+# Later moves are tried only when the earlier ones find nothing.
+_MOVES = (
+    _Move(0, True, True),
+    _Move(0, False, False),
+    _Move(1, False, False),
+    _Move(2, False, False),
+)
+
+
+class _Scratch(NamedTuple):
+    below: Floats
+    above: Floats
+    arriving: Floats  # [length - 1, node]: the best flow along an ear that ends at the node
+    previous: Indices
+
+
+@inlined
+def _beats(value: float, node: int, rival_value: float, rival: int, ranks: Indices) -> bool:
+    if rival < 0:
+        return value > 0.0
+    return value > rival_value * (1 - TIE if ranks[node] < ranks[rival] else 1 + TIE)
+
+
+@inlined
+def _drop_stranded(shown: Flags, scratch: _Scratch) -> None:
+    for node in range(1, len(shown) - 1):
+        if scratch.below[node] * scratch.above[node] == 0.0:
+            shown[node] = False
+
+
+@inlined
+def _drop_weakest(flow: Flow, shown: Flags, scratch: _Scratch) -> None:
+    weakest, cheapness = -1, 0.0
+    for node in range(1, len(shown) - 1):
+        loss = scratch.below[node] * scratch.above[node]
+        if shown[node] and loss > 0.0 and _beats(1 / loss, node, cheapness, weakest, flow.ranks):
+            weakest, cheapness = node, 1 / loss
+    if weakest >= 0:
+        shown[weakest] = False
+
+
+@inlined
+def _add_ear(
+    flow: Flow, shown: Flags, scratch: _Scratch, longest: int, banned: int, per_node: bool
+) -> bool:
+    offsets, uphill, fractions = flow.arcs
+    arriving, previous = scratch.arriving, scratch.previous
+    best, best_end, best_step = 0.0, -1, 0
+    for step in range(longest):
+        for node in range(len(shown)):
+            arriving[step, node] = scratch.below[node] if step == 0 else 0.0
+            previous[step, node] = -1
+        for node in range(len(shown) if step else 0):
+            if not shown[node] and node != banned and arriving[step - 1, node] > 0.0:
+                for arc in range(offsets[node], offsets[node + 1]):
+                    value, end = arriving[step - 1, node] * fractions[arc], uphill[arc]
+                    if _beats(value, node, arriving[step, end], previous[step, end], flow.ranks):
+                        arriving[step, end], previous[step, end] = value, node
+        top, top_end = 0.0, -1
+        for node in range(len(shown)):
+            if not shown[node] and node != banned:
+                gain = arriving[step, node] * scratch.above[node] / (step + 1 if per_node else 1)
+                if _beats(gain, node, top, top_end, flow.ranks):
+                    top, top_end = gain, node
+        if top > best * (1 + TIE):
+            best, best_end, best_step = top, top_end, step
+    while best_end >= 0:
+        shown[best_end] = True
+        best_end, best_step = previous[best_step, best_end], best_step - 1
+    return best > 0.0
+
+
+@compiled
+def _rebuild(
+    flow: Flow, shown: Flags, scratch: _Scratch, budget: int, dropped: int, move: _Move
+) -> float:
+    """Make a move on ``shown`` and return what it then captures. ``dropped`` may be -1."""
+    if dropped >= 0:
+        shown[dropped] = False
+    to_drop, is_first = move.also_drop, True
+    while True:
+        captured = capture(flow.arcs, shown, scratch.below, scratch.above)
+        if to_drop:
+            _drop_weakest(flow, shown, scratch)
+            to_drop -= 1
+            continue
+        if not (is_first and move.keep_stranded):
+            _drop_stranded(shown, scratch)
+            capture(flow.arcs, shown, scratch.below, scratch.above)
+        room = budget + 2
+        for node in range(len(shown)):
+            room -= shown[node]
+        per_node = move.per_node or not is_first
+        grew = _add_ear(flow, shown, scratch, min(room, _LONGEST_EAR), dropped, per_node)
+        if not grew and not (is_first and move.keep_stranded):
+            return captured
+        is_first = False
+
+
+def _pool(flow: Flow, shown: Flags, budget: int) -> Flags:
+    """The nodes that could take a shown one's place: none adds more than its own share."""
+    below, above = np.empty((2, len(shown)))
+    capture(flow.arcs, shown, below, above)
+    is_full = np.count_nonzero(shown) == budget + 2
+    least = (below * above)[shown].min() / 2 if is_full else 0.0
+    size = 256 + 8 * budget
+    if size < len(shown):
+        least = max(least, np.partition(flow.shares, -size)[-size])
+    return np.asarray(shown | (flow.shares >= least * (1 - TIE)))
+
+
+def refine_display(flow: Flow, shown: Flags, budget: int) -> Flags:
+    """Nodes within the budget that capture at least as much as ``shown`` does."""
+    budget = min(budget, len(shown) - 2)
+    in_pool = _pool(flow, shown, budget)
+    pool, current = flow.restricted(in_pool), shown[in_pool]
+    n = len(current)
+    ears = np.empty((_LONGEST_EAR, n)), np.empty((_LONGEST_EAR, n), np.int64)
+    scratch = _Scratch(np.empty(n), np.empty(n), *ears)
+    captured = capture(pool.arcs, current, scratch.below, scratch.above)
+    if captured < 1e-250:  # one path of very many; the products below would underflow
+        return shown
+
+    by_label = np.argsort(pool.ranks[1:-1]) + 1
+    level = 0
+    while level < len(_MOVES):
+        _progress.report("Refining")
+        before = captured
+        for node in [-1, *by_label[current[by_label]].tolist()]:
+            if node < 0 or current[node]:
+                trial = current.copy()
+                value = _rebuild(pool, trial, scratch, budget, node, _MOVES[level])
+                if value > captured * (1 + TIE):
+                    current, captured = trial, value
+        level = 0 if captured > before else level + 1
+    refined = np.zeros_like(shown)
+    refined[in_pool] = current
+    return refined

@@ -1,0 +1,190 @@
+"""BASSET's greedy choice, exact, without the matrix Q.
+
+With ``G = M⁻¹`` of the graph in which the nodes chosen so far are sinks, node i gains
+``u(i)·v(i)/G(i, i)``: u is the proximity from i to the targets, and v the visits to i from the
+sources. Two solves give u and v for all nodes. The diagonal is only bounded from below, which
+bounds every gain from above, and a node is solved for only when its bound could win.
+
+A choice updates u and v by subtraction, which loses digits. The scoreboard tracks the loss, and
+when it could change a choice, u and v are solved afresh with the chosen nodes grounded.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_engine import _progress
+from gpu_engine.backends.protocol import (
+    Backend,
+    Flags,
+    Floats,
+    Indices,
+    RightSide,
+    Scores,
+    Tolerance,
+)
+from gpu_engine.queries import far
+from gpu_engine.queries.network import Network
+from gpu_engine.queries.ties import TIE
+from gpu_engine.queries.walk import walk_on
+
+# All gains here are shares of the proximity before any choice.
+_LEAST_GAIN = 1e-8
+_TRUSTED = TIE / 5  # the relative error up to which a gain may decide a choice
+_ACCURACY = 5e-10  # of u and v when fresh, relative to each value
+_NOISE = 1e-12  # their further absolute effect on a gain, relative to the gains expected
+# Where u and v span more than this, rows and columns would have to be solved as deep as they are.
+# Solving afresh after each choice is then cheaper.
+_LOG_FAR = math.log(1e28)
+
+
+class Choice(NamedTuple):
+    nodes: list[int]
+    fractions: list[float]
+    log_proximity: float
+
+
+class Ends(NamedTuple):
+    sources: Indices
+    targets: Indices
+
+
+class Search:
+    """One run of the greedy choice, between ends that some path joins."""
+
+    def __init__(
+        self, network: Network, backend: Backend, damping: float, ends: Ends, eligible: Flags
+    ) -> None:
+        self._network, self._backend, self._ends = network, backend, ends
+        self._walk = walk_on(network, damping, backend)
+        # Errors grow with the length of a walk, which is about 1/(1 − c) plus the distance.
+        self._relative = _ACCURACY * min(1 - damping, 0.05)
+        self._least_leak = float(self._walk.leak.min())
+        self._chosen: list[int] = []
+        self._board = self._walk.system.scoreboard(eligible)
+
+        _progress.report("Walking from both ends")
+        # The proximity is not known yet, so each solve is held to what it finds of it.
+        log_noise = math.log(_NOISE)
+        to_targets, from_sources = self._solve(
+            far.Goal(ends.sources, log_noise - self._log_most_visits),
+            far.Goal(ends.targets, log_noise + np.log(self._walk.rest[ends.targets])),
+        )
+        self._log_proximity = far.log_sum(to_targets[ends.sources])
+        self._start_from(to_targets, from_sources, level=1.0)
+
+    def run(self, k: int, ranks: Indices) -> Choice:
+        fractions: list[float] = []
+        while len(fractions) < k:
+            _progress.report("Choosing gateways", len(fractions), k)
+            found = self._best(ranks, k - len(fractions))
+            if found is None:
+                break
+            node, gain, runners_up = found
+            fractions.append(gain)
+            self._remaining -= gain
+            if len(fractions) == k or self._cap < _LEAST_GAIN:
+                return Choice([*self._chosen, node], fractions, self._log_proximity)
+            if not self._board.holds(node):
+                self._measure(np.array([node]), runners_up, k - len(fractions))
+            self._board.choose(node)
+            self._chosen.append(node)
+            self.__dict__.pop("_problem", None)
+            if self._is_far:
+                self._refresh(level=gain)
+        return Choice(self._chosen, fractions, self._log_proximity)
+
+    @cached_property
+    def _problem(self) -> far.Problem:
+        """The walk with the nodes chosen so far as sinks."""
+        leak, system = self._walk.leak, self._walk.system
+        if self._chosen:
+            leak = leak.copy()
+            leak[self._chosen] = math.inf
+            system = self._network.loaded(self._backend).system(leak)
+        return far.Problem(self._network, self._backend, leak, system, self._relative)
+
+    @property
+    def _log_most_visits(self) -> float:
+        """A bound on v, and so on what a unit of residual in u does to a gain. That on u is 1."""
+        return math.log(len(self._ends.sources) / self._least_leak)
+
+    @property
+    def _cap(self) -> float:
+        """No node can gain more than the proximity that is left."""
+        return self._remaining + 2 * _ACCURACY * self._solved_remaining
+
+    def _solve(self, for_targets: far.Goal, for_sources: far.Goal) -> list[Floats]:
+        sources, targets = self._ends
+        sides = [
+            RightSide(targets, self._walk.rest[targets]),
+            RightSide(sources, np.ones(len(sources)), transposed=True),
+        ]
+        return far.solve_logs(self._problem, sides, [for_targets, for_sources])
+
+    def _refresh(self, level: float) -> None:
+        """Solve for u and v again, well enough for gains of about ``level``."""
+        log_noise = math.log(_NOISE * level) + self._log_proximity
+        to_targets, from_sources = self._solve(
+            far.Goal(log_least=log_noise - self._log_most_visits), far.Goal(log_least=log_noise)
+        )
+        self._start_from(to_targets, from_sources, level)
+
+    def _start_from(self, log_u: Floats, log_v: Floats, level: float) -> None:
+        left = far.log_sum(log_u[self._ends.sources])
+        self._remaining = self._solved_remaining = math.exp(left - self._log_proximity)
+        self._level = level
+        span = log_u.max() + log_v.max() - self._log_proximity
+        self._is_far = span + math.log(self._network.degrees.max()) > _LOG_FAR
+        if self._is_far:  # only the product is in range, and no update will need the factors
+            log_u = log_v = (log_u + log_v) / 2
+        self._u, self._v = (np.exp(x - self._log_proximity / 2) for x in (log_u, log_v))
+        self._board.reset(self._u, self._v, _ACCURACY)
+
+    def _measure(self, needed: Indices, likely: Indices, picks_left: int) -> None:
+        """Solve for the first ``needed`` nodes; fill the batch with some ``likely`` to follow."""
+        nodes = needed[: self._board.batch].tolist()
+        room = 1 if self._is_far else min(self._board.batch, picks_left)
+        for node in likely[: 4 * room].tolist():
+            if len(nodes) < room and node not in nodes and not self._board.holds(node):
+                nodes.append(node)
+
+        diagonal = self._walk.leak[nodes] + self._network.degrees[nodes]  # at least 1/G(i, i)
+        absolute = _NOISE * self._least_leak / diagonal.max()  # enough for G(i, i) itself
+        if not self._is_far:
+            reach = self._u[nodes] * self._v.max() + self._v[nodes] * self._u.max()
+            absolute = min(absolute, _NOISE * self._level / (reach * diagonal).max())
+        tolerance = Tolerance(self._relative, float(absolute))
+        self._board.measure(self._problem.system, np.array(nodes), tolerance)
+
+    def _is_in_doubt(self, scores: Scores, ceilings: Floats, close: Flags) -> bool:
+        errors = ceilings * (1 - scores.gains / scores.ceilings)
+        return bool(max(errors[close].max(), _NOISE * self._level) > _TRUSTED * ceilings[0])
+
+    def _best(self, ranks: Indices, picks_left: int) -> tuple[int, float, Indices] | None:
+        """The next node, its gain and the leading candidates; None if no gain is worth it."""
+        count = 32
+        while True:
+            scores = self._board.top(count)
+            ceilings = np.minimum(scores.ceilings, self._cap)
+            if not len(ceilings) or ceilings[0] < _LEAST_GAIN:
+                return None
+            best = min(scores.gains[scores.exact].max(initial=0.0), ceilings[0])
+            close = ceilings >= max(best * (1 - TIE), _LEAST_GAIN)
+            rivals = close & ~scores.exact & (ceilings > best * (1 + _TRUSTED))
+            if self._is_in_doubt(scores, ceilings, close):
+                self._refresh(level=ceilings[0])
+            elif rivals.any():
+                self._measure(scores.nodes[rivals], scores.nodes, picks_left)
+            elif len(close) == count and close[-1]:
+                count *= 8
+            elif best < _LEAST_GAIN:
+                return None
+            else:  # the best gain is known; the first label that ties with it wins
+                tied = np.flatnonzero(close & (~scores.exact | (scores.gains >= best * (1 - TIE))))
+                tied = tied[np.argsort(ranks[scores.nodes[tied]])]
+                if scores.exact[tied[0]]:
+                    return int(scores.nodes[tied[0]]), float(scores.gains[tied[0]]), scores.nodes
+                self._measure(scores.nodes[tied[~scores.exact[tied]]], scores.nodes, picks_left)

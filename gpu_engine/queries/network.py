@@ -1,0 +1,137 @@
+"""A graph as the solvers see it: strengths without self-loops, and the systems built on them."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from cpu_fallback.compiling import compiled
+from gpu_engine import _edges, _progress
+from gpu_engine._cache import Cache
+from gpu_engine.backends.protocol import Backend, Flags, Floats, Indices, LoadedGraph
+from gpu_engine.errors import InputError
+from gpu_engine.graph import Graph
+
+# Solutions span the square of this, and that must leave room for their digits.
+_WIDEST_SPAN = 1e120
+
+
+class Network:
+    """Strengths with an empty diagonal; the user's are these times ``exp(log_scale)``.
+
+    ``degrees`` are the row sums in the whole graph, which are larger than those of ``weights`` if
+    this is only a part of it.
+    """
+
+    def __init__(
+        self,
+        weights: sp.csr_array,
+        degrees: Floats,
+        log_scale: float,
+        *,
+        symmetric: bool,
+        loops: Floats | None = None,
+        whole: bool = True,
+    ) -> None:
+        self.weights, self.degrees, self.log_scale = weights, degrees, log_scale
+        self.symmetric, self.loops, self.whole = symmetric, loops, whole
+        self.n = len(degrees)
+        self.walks = Cache(limit=2)  # by back end and damping
+        self._loaded = Cache()
+
+    def loaded(self, backend: Backend) -> LoadedGraph:
+        def load() -> LoadedGraph:
+            _progress.report("Preparing the graph")
+            return backend.load(self.weights, symmetric=self.symmetric, reused=self.whole)
+
+        return self._loaded.get(backend.name, load)
+
+    @cached_property
+    def reversed_weights(self) -> sp.csr_array:
+        return self.weights if self.symmetric else self.weights.T.tocsr()
+
+    def row(self, node: int) -> tuple[Indices, Floats]:
+        """A node's neighbours, and its strengths to them."""
+        edges = slice(self.weights.indptr[node], self.weights.indptr[node + 1])
+        return self.weights.indices[edges], self.weights.data[edges]
+
+    def reaches(self, sources: Indices, targets: Indices, avoiding: Indices | None = None) -> bool:
+        """Whether some path leads from a source to a target."""
+        seen, wanted = np.zeros((2, self.n), bool)
+        seen[sources] = wanted[targets] = True
+        if avoiding is not None:
+            seen[avoiding] = True
+        queue = np.empty(self.n, np.int64)
+        queue[: len(sources)] = sources
+        return _search(self.weights.indptr, self.weights.indices, queue, len(sources), seen, wanted)
+
+
+@compiled
+def _search(
+    offsets: Indices,
+    neighbours: Indices,
+    queue: NDArray[np.int64],
+    queued: int,
+    seen: Flags,
+    wanted: Flags,
+) -> bool:
+    done = 0
+    while done < queued:
+        for edge in range(offsets[queue[done]], offsets[queue[done] + 1]):
+            node = neighbours[edge]
+            if wanted[node]:
+                return True
+            if not seen[node]:
+                seen[node] = True
+                queue[queued] = node
+                queued += 1
+        done += 1
+    return False
+
+
+def _from_adjacency(adjacency: _edges.Adjacency) -> Network:
+    matrix, exponent = adjacency.matrix, 0
+    strengths = matrix.data
+    if adjacency.weighted and matrix.nnz:
+        least, most = float(strengths.min()), float(strengths.max())
+        if most / _WIDEST_SPAN > least:
+            raise InputError(
+                f"the weights run from {least:g} to {most:g}, but may differ by a factor of at "
+                f"most {_WIDEST_SPAN:g}; drop the weakest edges, or rescale with a logarithm"
+            )
+        # A power of two changes no digit, and keeps all sums and products in range.
+        exponent = math.frexp(least if adjacency.are_lengths else most)[1]
+        strengths = np.ldexp(strengths, -exponent)
+        if adjacency.are_lengths:
+            strengths, exponent = 1 / strengths, -exponent
+    weights = sp.csr_array((strengths, matrix.indices, matrix.indptr), shape=matrix.shape)
+    loops = weights.diagonal()
+    if loops.any():
+        weights = (weights - sp.diags_array(loops)).tocsr()
+    return Network(
+        weights,
+        weights @ np.ones(len(loops)),
+        exponent * math.log(2),
+        symmetric=not adjacency.directed or _edges.is_symmetric(weights),
+        loops=loops if loops.any() else None,
+    )
+
+
+def as_given(graph: Graph) -> Network:
+    """The network that follows the graph's direction."""
+    return graph._derived.get("network", lambda: _from_adjacency(graph._adjacency))
+
+
+def undirected_adjacency(graph: Graph) -> _edges.Adjacency:
+    return graph._derived.get("undirected", lambda: _edges.undirected(graph._adjacency))
+
+
+def undirected(graph: Graph) -> Network:
+    """The network of the graph's undirected view."""
+    if not graph.directed:
+        return as_given(graph)
+    return graph._derived.get(
+        "undirected network", lambda: _from_adjacency(undirected_adjacency(graph))
+    )

@@ -1,0 +1,164 @@
+"""What all results share."""
+
+import dataclasses
+import json
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_engine import _arguments
+from gpu_engine._labels import Labels
+from gpu_engine.backends.protocol import Floats
+from gpu_engine.errors import InputError
+from gpu_engine.queries import far, ties
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class GraphParts(NamedTuple):
+    """What a result's NetworkX graph has beside the rows of its table."""
+
+    directed: bool = False
+    nodes: Sequence[tuple[Any, dict[str, Any]]] = ()
+    edges: Sequence[tuple[Any, Any, dict[str, Any]]] = ()
+
+
+def _jsonable(value: Any) -> Any:
+    """Tuples become lists, infinities None, and labels that JSON lacks become text."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | Labels):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def label_column(labels: Sequence[Any]) -> pa.Array:
+    return Labels(list(labels))._to_arrow()
+
+
+def listed(labels: Sequence[Any], most: int = 8) -> str:
+    """The first few labels, for a ``repr`` or a message."""
+    more = f", and {len(labels) - most:,} more" if len(labels) > most else ""
+    return ", ".join(map(repr, labels[:most])) + more
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(ABC):
+    """An answer.
+
+    Attributes:
+        backend: The back end that computed it.
+        notes: What a reader should know about it, in sentences.
+    """
+
+    _question: ClassVar[str]
+
+    backend: str
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """All fields, as values that are valid JSON."""
+        fields = {x.name: _jsonable(getattr(self, x.name)) for x in dataclasses.fields(self)}
+        return {"question": self._question, **fields}
+
+    @abstractmethod
+    def to_arrow(self) -> pa.Table:
+        """A table with one row for each node."""
+
+    def to_networkx(self) -> "nx.Graph[Any]":
+        """The nodes, with the columns of `to_arrow` as attributes, and any edges."""
+        import networkx as nx
+
+        parts = self._graph_parts()
+        graph: nx.Graph[Any] = nx.DiGraph() if parts.directed else nx.Graph()
+        graph.add_nodes_from(parts.nodes)
+        records = self.to_arrow().drop_columns("node").to_pylist()
+        graph.add_nodes_from(zip(self._rows(), records, strict=True))
+        graph.add_edges_from(parts.edges)
+        return graph
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_dict` to a ``.json`` file, or `to_networkx` to a ``.graphml`` file."""
+        suffix = os.path.splitext(path)[1].lower()
+        if suffix == ".json":
+            text = json.dumps(self.to_dict(), indent=2)
+        elif suffix == ".graphml":
+            import networkx as nx
+
+            text = "\n".join(nx.generate_graphml(self.to_networkx()))
+        else:
+            raise InputError(
+                f"cannot save {os.fspath(path)}: the name must end in .json or .graphml"
+            )
+        try:
+            with open(path, "w", encoding="utf-8") as file:
+                file.write(text + "\n")
+        except OSError as error:
+            raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
+
+    @abstractmethod
+    def _rows(self) -> Sequence[Any]:
+        """The labels of the rows of `to_arrow`, as the user's own objects."""
+
+    def _graph_parts(self) -> GraphParts:
+        return GraphParts()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class NodeValues(Result):
+    """One number for each node. ``result[label]`` looks one up.
+
+    Attributes:
+        labels: The graph's labels.
+        values: A read-only array in the order of ``labels``.
+    """
+
+    labels: Labels
+    values: Floats
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = False
+
+    def __getitem__(self, label: Hashable) -> float:
+        return float(self.values[self.labels.index(label)])
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.labels)
+
+    def __contains__(self, label: object) -> bool:
+        return label in self.labels
+
+    def top(self, k: int = 10) -> list[tuple[Any, float]]:
+        """The k highest values as ``(label, value)`` pairs; ties go by label."""
+        k = min(_arguments.whole_number("k", k, 0), len(self))
+        if not k:
+            return []
+        logs = self._logs()
+        near = np.flatnonzero(logs >= np.partition(logs, -k)[-k] - ties.TIE)
+        best = near[ties.falling_order(logs[near], self.labels._ranks[near])[:k]]
+        return list(zip(self.labels._take(best), self.values[best].tolist(), strict=True))
+
+    def to_arrow(self) -> pa.Table:
+        return pa.table({"node": self.labels._to_arrow(), "value": self.values})
+
+    def __repr__(self) -> str:
+        highest = ", ".join(f"{label!r}: {value:.4g}" for label, value in self.top(3))
+        return f"{type(self).__name__}({len(self):,} nodes; highest {highest})"
+
+    def _logs(self) -> Floats:
+        return far.log(self.values)
+
+    def _rows(self) -> Sequence[Any]:
+        return self.labels

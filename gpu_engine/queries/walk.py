@@ -1,0 +1,33 @@
+"""The linear system of a random walk with restart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_engine import _arguments
+from gpu_engine.backends.protocol import Backend, Floats, System
+from gpu_engine.queries.network import Network
+
+
+class Walk(NamedTuple):
+    """With ``G = M⁻¹``, the proximity from s to t is ``r(s, t) = G(s, t)·rest(t)``."""
+
+    system: System
+    leak: Floats
+    rest: Floats
+
+
+def checked_damping(damping: object) -> float:
+    """Closer to 1, rounding in the iterations would exceed the accuracy that is promised."""
+    return _arguments.number("damping", damping, 1e-9, 0.999999)
+
+
+def walk_on(network: Network, damping: float, backend: Backend) -> Walk:
+    def build() -> Walk:
+        degrees = network.degrees if network.loops is None else network.degrees + network.loops
+        # A walk ends where there is no way out: all of it leaks, but only 1 − c of it rests there.
+        leak = np.where(degrees > 0, degrees * ((1 - damping) / damping), 1.0)
+        rest = np.where(degrees > 0, leak, 1 - damping)
+        return Walk(network.loaded(backend).system(leak), leak, rest)
+
+    return network.walks.get((backend.name, damping), build)
