@@ -1,0 +1,58 @@
+"""What stderr shows while a command works."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from numba.core import event
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from gpu_engine import _progress
+
+_QUIET_SECONDS = 0.5  # shorter work shows no bar
+
+
+class _CompileNotice(event.Listener):
+    """Numba sends this event only for code that it did not find in its cache."""
+
+    def __init__(self) -> None:
+        self._shown = False
+
+    def on_start(self, event: object) -> None:
+        if not self._shown:
+            self._shown = True
+            print("Compiling for this machine; later runs reuse the result.", file=sys.stderr)
+
+    def on_end(self, event: object) -> None:
+        pass
+
+
+_NOTICE = _CompileNotice()
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Announce compiling, and on a terminal show a bar that goes away afterwards."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn()
+    bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True)
+    current = [("", bar.add_task(""))]
+
+    def show(stage: str, done: int, total: int | None) -> None:
+        if stage != current[0][0]:  # a task cannot go back to an unknown total
+            bar.remove_task(current[0][1])
+            current[0] = stage, bar.add_task(stage, total=total)
+        bar.update(current[0][1], completed=done)
+
+    delay = threading.Timer(_QUIET_SECONDS, bar.start if console.is_terminal else lambda: None)
+    delay.start()
+    try:
+        with event.install_listener("numba:compile", _NOTICE), _progress.listening(show):
+            yield
+    finally:
+        delay.cancel()
+        delay.join()
+        if bar.live.is_started:
+            bar.stop()

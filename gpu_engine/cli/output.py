@@ -1,0 +1,136 @@
+"""Answers as tables or JSON on stdout, and notes on stderr."""
+
+import itertools
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from functools import singledispatch
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from gpu_engine.cli.text import counted, from_log10, joined, percent, printable
+from gpu_engine.queries.connect import Connection
+from gpu_engine.queries.gateways import Gateways
+from gpu_engine.queries.proximity import Proximity
+from gpu_engine.queries.results import Result
+
+_LONGEST_PATH = 30  # nodes; --json has the whole of a longer one
+
+
+def _console() -> Console:
+    """Labels are never markup, and lines are not wrapped for a pipe."""
+    width = None if sys.stdout.isatty() else 10_000
+    return Console(markup=False, emoji=False, highlight=False, width=width)
+
+
+def _show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """A heading that starts with a space aligns its column to the right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading in headings:
+        justify: Any = "right" if heading.startswith(" ") else "left"
+        table.add_column(heading.strip(), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console = _console()
+    with console.capture() as captured:
+        console.print(table)
+    print("", *(line.rstrip() for line in captured.get().splitlines()), sep="\n")
+
+
+def show_heading(heading: str) -> None:
+    _console().print(f"\n{heading}", style="bold")
+
+
+def show_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
+
+
+def show_answer(answer: Result, as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(answer.to_dict(), allow_nan=False))
+    else:
+        _show(answer)
+    sys.stdout.flush()
+    show_notes(answer.notes)
+
+
+@singledispatch
+def _show(answer: Result) -> None:
+    print(answer)
+
+
+def _route(path: Sequence[Any]) -> str:
+    if len(path) > _LONGEST_PATH:
+        path = [*path[:10], f"({len(path) - 20:,} more)", *path[-10:]]
+    return joined(path, " > ")
+
+
+@_show.register
+def _show_connection(answer: Connection) -> None:
+    source, target = printable(answer.source), printable(answer.target)
+    if not answer.connected:
+        print(f"{source} and {target} are not connected.")
+        return
+    print(
+        f"{source} to {target}: {counted(len(answer.nodes) - 2, 'node')} between them, carrying "
+        f"{percent(answer.captured_fraction)} of a current of {from_log10(answer.log10_current)}."
+    )
+    paths = sorted(zip(answer.path_fractions, answer.paths, strict=True), key=lambda x: -x[0])
+    _show_table((" Carries", "Path"), ((percent(share), _route(path)) for share, path in paths))
+    if len(answer.paths) > 1:
+        nodes = list(zip(answer.nodes, answer.log10_voltages, answer.node_fractions, strict=True))
+        rows = (
+            (printable(x), from_log10(volts), percent(share)) for x, volts, share in nodes[1:-1]
+        )
+        _show_table(("Node", " Voltage", " Carries"), rows)
+
+
+@_show.register
+def _show_gateways(answer: Gateways) -> None:
+    ends = f"{joined(answer.sources, ' + ')} to {joined(answer.targets, ' + ')}"
+    if not answer.connected:
+        print(f"{ends}: not connected.")
+        return
+    print(
+        f"{ends}: {counted(len(answer.nodes), 'gateway')}, blocking "
+        f"{percent(answer.blocked_fraction)} of a proximity of "
+        f"{from_log10(answer.log10_proximity)}."
+    )
+    totals = list(itertools.accumulate(answer.fractions))[:-1]
+    picks = zip(answer.nodes, answer.fractions, [*totals, answer.blocked_fraction], strict=False)
+    rows = []
+    for pick, (node, share, total) in enumerate(picks, 1):
+        gain = from_log10(answer.log10_proximity + math.log10(share))
+        rows.append((str(pick), printable(node), gain, percent(share), percent(total)))
+    if rows:
+        _show_table((" Pick", "Gateway", " Gain", " Blocks", " In all"), rows)
+
+
+@_show.register
+def _show_proximity(answer: Proximity) -> None:
+    others = [pair for pair in answer.top(5 + len(answer.sources)) if pair[0] not in answer.sources]
+    _show_table(("Node", " Proximity"), ((printable(x), f"{near:.4f}") for x, near in others[:5]))
+
+
+def _fact(value: Any) -> str:
+    if isinstance(value, dict):
+        return joined((f"{role} = {name!r}" for role, name in value.items()), ", ") or "-"
+    if isinstance(value, list):
+        return joined((f"{x:g}" if isinstance(x, float) else repr(x) for x in value), ", ") or "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,}" if isinstance(value, int) else printable(value or "-")
+
+
+def show_summary(summary: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        print(json.dumps(summary))
+        return
+    for name, value in summary.items():
+        if name != "notes":
+            print(f"{name.replace('_', ' '):<18} {_fact(value)}")

@@ -1,0 +1,97 @@
+"""The FILE argument and the reader's flags, which all commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import gpu_engine as ge
+
+if TYPE_CHECKING:
+    from gpu_engine.graph import Graph
+
+
+def _option(names: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        names, help=help, metavar=metavar, show_default=False, rich_help_panel="Reading the file"
+    )
+
+
+def _column(name: str | None) -> str | int | None:
+    return int(name) if name and name.isascii() and name.isdigit() and len(name) < 10 else name
+
+
+def _read(
+    file: Annotated[
+        str,
+        typer.Argument(metavar="FILE", help="An edge list, GML, Matrix Market or DIMACS file."),
+    ],
+    directed: Annotated[
+        bool | None, _option("--directed/--undirected", "By default, as the file declares.")
+    ] = None,
+    source: Annotated[
+        str | None, _option("--source-column", "A name, or a position from 1.", "COLUMN")
+    ] = None,
+    target: Annotated[str | None, _option("--target-column", "Likewise.", "COLUMN")] = None,
+    weight: Annotated[
+        str | None, _option("--weight-column", "Likewise, or a GML attribute.", "COLUMN")
+    ] = None,
+    no_weights: Annotated[bool, _option("--no-weights", "Ignore all weights.")] = False,
+    weights_are: Annotated[
+        str | None, _option("--weights-are", "strength or length.", "KIND")
+    ] = None,
+    duplicates: Annotated[
+        str | None, _option("--duplicates", "sum, min, max, count or error.", "RULE")
+    ] = None,
+    format: Annotated[
+        str | None, _option("--format", "edgelist, gml, mtx or dimacs.", "NAME")
+    ] = None,
+    header: Annotated[
+        bool | None, _option("--header/--no-header", "Whether the first row names the columns.")
+    ] = None,
+    delimiter: Annotated[
+        str | None, _option("--delimiter", "The separator; ' ' for any blanks.", "CHAR")
+    ] = None,
+    comments: Annotated[
+        bool | None, _option("--comments/--no-comments", "Whether # and % start a comment.")
+    ] = None,
+    encoding: Annotated[str | None, _option("--encoding", "If not UTF-8.", "NAME")] = None,
+) -> "Graph":
+    from gpu_engine.cli import feedback, output
+
+    if no_weights and weight is not None:
+        raise ge.InputError("--no-weights and --weight-column contradict each other")
+    unchecked: Any = weights_are, duplicates  # read() names the choices if they are wrong
+    with feedback.working():
+        graph = ge.read(
+            file,
+            directed,
+            _column(source),
+            _column(target),
+            False if no_weights else _column(weight),
+            *unchecked,
+            format=format,
+            header=header,
+            delimiter=delimiter,
+            comments=comments,
+            encoding=encoding,
+        )
+    output.show_notes(graph.notes)
+    return graph
+
+
+def reads_graph(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's first parameter, the graph, by FILE and the reader's flags."""
+    file, *flags = inspect.signature(_read).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        command(_read(**{x.name: given.pop(x.name) for x in (file, *flags)}), **given)
+
+    parameters = [x.replace(kind=x.KEYWORD_ONLY) for x in (file, *own, *flags)]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {x.name: x.annotation for x in parameters}
+    return run

@@ -1,0 +1,32 @@
+"""The facts that ``gpu-engine info`` reports."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from gpu_engine.graph import Graph
+
+
+def summarise(graph: Graph) -> dict[str, Any]:
+    adjacency = graph._adjacency
+    sizes = np.bincount(connected_components(adjacency.matrix, directed=False)[1])
+    weights = adjacency.matrix.data if graph.weighted else np.empty(0)
+    return {
+        "format": graph._origin.format,
+        "columns": dict(graph._origin.columns or {}),
+        "nodes": graph.n_nodes,
+        "edges": graph.n_edges,
+        "directed": graph.directed,
+        "weights": f"{graph.weights_are}s" if graph.weighted else None,
+        "weight_range": [float(weights.min()), float(weights.max())] if len(weights) else None,
+        "merged_rows": adjacency.merged_rows,
+        "zero_weight_rows": adjacency.zero_rows,
+        "self_loops": int(np.count_nonzero(adjacency.matrix.diagonal())),
+        "components": len(sizes),
+        "largest_component": int(sizes.max(initial=0)),
+        "isolated_nodes": int(np.count_nonzero(sizes == 1)),
+        "node_attributes": list(graph._attributes),
+        "first_labels": graph.labels[:5],
+        "notes": list(graph.notes),
+    }
