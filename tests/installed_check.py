@@ -1,0 +1,26 @@
+"""Run by .ci/run against the installed wheel: every compiled path, on the newest dependencies."""
+
+from importlib import resources
+
+import numpy as np
+import scipy.sparse as sp
+
+import gpu_engine as ge
+
+
+def main():
+    assert "site-packages" in ge.__file__
+    assert resources.files("gpu_engine.kernels").is_dir()
+    arcs = (np.random.default_rng(0).random((700, 700)) < 0.1).astype(float)
+    for weights in (arcs, arcs + arcs.T):
+        graph = ge.Graph.from_scipy(sp.csr_array(weights))
+        walks = 0.05 * np.linalg.inv(np.eye(700) - 0.95 * weights.T / weights.sum(axis=1))
+        assert np.abs(ge.proximity(graph, 0).values - walks[:, 0]).sum() < 1e-9
+        gains = (walks[1] * walks[:, 0] / walks.diagonal())[2:]
+        assert ge.gateways(graph, 0, 1, k=10).nodes[0] == 2 + gains.argmax()
+    assert ge.connect(graph, 0, 1, candidates="small").nodes == ge.connect(graph, 0, 1).nodes
+    print("The installed wheel agrees with dense linear algebra.")
+
+
+if __name__ == "__main__":
+    main()

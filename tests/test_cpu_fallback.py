@@ -1,0 +1,54 @@
+"""The parts of the CPU solver that the contract cannot see."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+import gpu_engine as ge
+from cpu_fallback import krylov, ordering, solve
+from cpu_fallback.diagonal import diagonal_floor
+from cpu_fallback.factor import factorise
+from cpu_fallback.pattern import analyse
+from tests import graphs
+
+
+def factor_of(weights, effort=ordering.THOROUGH):
+    leak = 0.05 * weights.sum(axis=1) + 0.01
+    pattern = analyse(sp.csr_array(weights), bool((weights == weights.T).all()), effort)
+    return factorise(pattern, leak), np.linalg.inv(np.diag(leak + weights.sum(axis=1)) - weights)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_test_graphs_reach_every_path_of_the_solver(directed):
+    mixed, _ = factor_of(graphs.mixed_weights(3, directed))
+    assert 100 < mixed.pattern.eliminated < 230
+    assert solve.shares_work(factor_of(graphs.random_weights(1, 700, 70, directed))[0])
+    assert factor_of(graphs.random_weights(1, 60, 20, directed))[0].pattern.eliminated == 60
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_diagonal_floor_is_a_close_lower_bound(directed):
+    factor, inverse = factor_of(graphs.mixed_weights(4, directed, 3))
+    ratios = diagonal_floor(factor) / inverse.diagonal()
+    assert ratios.max() <= 1 + 1e-12
+    assert np.median(ratios) > 0.9
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_diagonal_floor_is_exact_without_a_core(directed):
+    factor, inverse = factor_of(graphs.random_weights(4, 60, 6, directed, 3))
+    np.testing.assert_allclose(diagonal_floor(factor), inverse.diagonal(), rtol=1e-11)
+
+
+def test_relaxation_takes_over_when_bicgstab_diverges(monkeypatch):
+    monkeypatch.setattr(krylov, "bicgstab", lambda run: run.work.solution.fill(np.nan))
+    factor, inverse = factor_of(graphs.mixed_weights(4, directed=True))
+    everyone = solve.Column(np.arange(330), np.ones(330))
+    (solved,) = solve.solve(factor, [everyone], 1e-12, 1e-200)
+    np.testing.assert_allclose(solved, inverse.sum(axis=1), rtol=1e-9)
+
+
+def test_a_bad_thread_count_is_named(monkeypatch, karate):
+    monkeypatch.setenv("GPU_ENGINE_THREADS", "0")
+    with pytest.raises(ge.InputError, match="GPU_ENGINE_THREADS"):
+        ge.proximity(karate, 1)
