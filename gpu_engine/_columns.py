@@ -111,12 +111,14 @@ def assign(
         if role not in roles and at not in roles.values():
             roles[role] = at
     telling = named_weight(names, weights_are) if weight is None else None
-    if telling is not None and len(names) > 2 and telling not in roles.values():
+    if telling is not None and len(names) == 2 and _bare(names[telling]) != "weight":
+        telling = None  # as in "key, value"
+    if telling is not None and telling not in roles.values():
         roles["weight"] = telling
     free = [at for at in range(len(names)) if at not in roles.values()]
     for role in ("source", "target"):
         if role not in roles:
             if not free:
-                raise InputError(f"no column is left for the {role}")
+                raise InputError(f"no column is left for the {role}: {list(names)}")
             roles[role] = free.pop(0)
     return Roles(roles["source"], roles["target"], roles.get("weight"))

@@ -54,7 +54,7 @@ def test_weights_a_hundred_decades_apart():
         ["s", "a", "b", "c"], ["a", "b", "c", "t"], [1e-50, 1e50, 1e-50, 1e-50]
     )
     assert ge.voltages(graph, "s", "t", alpha=0)["b"] == pytest.approx(2 / 3)
-    # a and b are one node, whose leak of 2e50 sets its voltage up to a factor of 3/2 or 3.
+    # With the sink, V(a) = 2·V(b) and 2e50·V(a) = 1e-50 + 1e50·V(b).
     assert ge.voltages(graph, "s", "t")["b"] == pytest.approx(1e-100 / 3, rel=1e-12, abs=0)
 
 

@@ -5,17 +5,18 @@ import re
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from gpu_engine import _columns
 from gpu_engine._columns import Roles
 from gpu_engine._edges import EdgeRows, Floats
-from gpu_engine._labels import encode
+from gpu_engine._labels import Labels, encode
 from gpu_engine.errors import InputError
 from gpu_engine.io.header import NUMERIC, take_header
 from gpu_engine.io.lines import as_labels, is_empty, matches
 from gpu_engine.io.parsed import Options, Parsed
 from gpu_engine.io.source import Source
-from gpu_engine.io.table import Table, read_table
+from gpu_engine.io.table import SPREADSHEET_ERROR, Table, read_table
 
 _CHOOSE_ENDS = "choose them with source= and target= (--source-column, --target-column)"
 _TIMESTAMP = r"^([1-9]\d{8,18}(\.\d+)?|(19|20)\d\d(\d\d\d\d)?)$"  # seconds and finer, years, dates
@@ -105,6 +106,41 @@ def _declared_direction(table: Table, header: list[str] | None) -> bool | None:
     return "directed" in found
 
 
+def _lookalike_notes(labels: Labels) -> list[str]:
+    """Labels stay as typed, so a node that is spelt in two ways becomes two nodes."""
+    if labels._are_integers:
+        return []
+    folded = pc.utf8_lower(labels._to_arrow())
+    if not pc.all(pc.string_is_ascii(folded)).as_py():
+        folded = pc.utf8_normalize(folded, "NFKD")
+    folded = pc.replace_substring_regex(folded, r"(\s)\s+|\.0*$", r"\1")
+    codes = np.asarray(pc.dictionary_encode(folded).indices)
+    alike = np.flatnonzero(np.bincount(codes)[codes] > 1)
+    if not len(alike):
+        return []
+    first, second = labels._take(alike[codes[alike] == codes[alike[0]]][:2])
+    return [
+        f"{len(alike):,} labels look alike but are different nodes, as {first!r} and {second!r}."
+    ]
+
+
+def _row_notes(table: Table, roles: Roles, ends: NDArray[np.int32], is_guess: bool) -> list[str]:
+    """``is_guess`` says that nothing showed whether the first row is a header."""
+    notes = []
+    is_edge = ~is_empty(table.columns[roles.target])
+    if is_guess and len(is_edge) > 20 and np.isin(ends, ends[[0, len(is_edge)]]).sum() == 2:
+        notes.append(
+            f"Line {table.lines.numbers[0]} was read as an edge, though its names occur nowhere "
+            "else. If it is a header, say so with header=True (--header)."
+        )
+    if not is_edge.all():
+        notes.append(
+            f"Rows without a target, first on line {table.lines.numbers[is_edge.argmin()]}, add "
+            "only a node."
+        )
+    return notes
+
+
 def parse(source: Source, options: Options) -> Parsed:
     header, table = take_header(read_table(source, options), options)
     if not len(table.lines):
@@ -116,21 +152,16 @@ def parse(source: Source, options: Options) -> Parsed:
 
     sources, targets = table.columns[roles.source], table.columns[roles.target]
     table.lines.refuse(is_empty(sources), table.lines.text, "the source is empty in {}")
-    is_edge = ~is_empty(targets)  # an empty target declares a node
+    for names in (sources, targets) if b"#" in source.data else ():
+        table.lines.refuse(matches(names, SPREADSHEET_ERROR), names, "{} is a spreadsheet's error")
+    is_edge = ~is_empty(targets)
     edges = table.where(is_edge)
     coded = pc.dictionary_encode(pa.concat_arrays([sources, edges.columns[roles.target]]))
     labels, (positions,) = encode([as_labels(coded.dictionary)])
     ends = positions[np.asarray(coded.indices)]
     weights = None if roles.weight is None else _weights(edges, edges.columns[roles.weight])
 
-    notes = table.notes + _column_notes(table, header, roles, options)
-    first_ends = ends[[0, len(sources) * is_edge[0]]]
-    is_guess = header is None and options.header is None and not labels._are_integers
-    if is_guess and weights is None and len(sources) > 20 and np.isin(ends, first_ends).sum() == 2:
-        notes.append(
-            f"Line {table.lines.numbers[0]} was read as an edge, though its names occur nowhere "
-            "else. If it is a header, say so with header=True (--header)."
-        )
+    is_bare = header is None and options.header is None and weights is None
     return Parsed(
         labels,
         EdgeRows(ends[: len(sources)][is_edge], ends[len(sources) :], weights, edges.lines.place),
@@ -140,5 +171,10 @@ def parse(source: Source, options: Options) -> Parsed:
             for role, at in roles._asdict().items()
             if at is not None
         },
-        notes=tuple(notes),
+        notes=(
+            *table.notes,
+            *_column_notes(table, header, roles, options),
+            *_row_notes(table, roles, ends, is_bare and not labels._are_integers and is_edge[0]),
+            *_lookalike_notes(labels),
+        ),
     )

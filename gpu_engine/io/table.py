@@ -22,6 +22,7 @@ _MAX_LINE = 1 << 20
 _MAX_COLUMNS = 10_000
 _MARKERS = ("#", "%")
 _BLANKS = " "
+SPREADSHEET_ERROR = r"^#(N/A|DIV/0!|REF!|VALUE!|NAME\?|NUM!|NULL!)$"
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", _BLANKS: "blanks"}
 
 
@@ -84,12 +85,18 @@ def _is_header(cells: list[str], options: Options) -> bool:
     return _columns.named_ends(cells) is not None
 
 
-def _title_rows(rows: list[list[str]], options: Options) -> int:
+def _title_rows(sample: Lines, rows: list[list[str]], options: Options) -> int:
     """How many rows above a recognisable header are plainly no part of the table."""
-    for at, header in enumerate(rows[:20]):
+    for at, header in enumerate(rows[: 0 if options.header is False else 20]):
         if _is_header(header, options):
-            is_title = (len(row) != len(header) or sum(map(bool, row)) < 2 for row in rows[:at])
-            return at if all(is_title) and options.header is not False else 0
+            if all(len(row) != len(header) or sum(map(bool, row)) < 2 for row in rows[:at]):
+                return at
+            if {"source", "target"} <= {cell.lower() for cell in header}:
+                raise sample.error(
+                    at,
+                    "this looks like the header, but other rows stand above it. Remove them, or "
+                    "say that it is an edge with header=False (--no-header)",
+                )
     return 0
 
 
@@ -159,6 +166,8 @@ def _settle_comments(table: Table, options: Options) -> Table:
             [pa.array(first[:1], pa.large_string()), table.columns[0][1:]]
         )
         doubtful[0] = False
+    # A cell such as #N/A is neither: it stays, and is refused as a name.
+    doubtful &= ~matches(table.columns[0], SPREADSHEET_ERROR)
     if len(plain.lines) > 1 and matches(plain.columns[0][1:], PLAIN_INTEGER).all():
         return table.where(~doubtful)
     if not matches(table.columns[1], r"^[#%]\S").any():
@@ -188,7 +197,7 @@ def read_table(source: Source, options: Options) -> Table:
         raise InputError(f"{source.name} is empty: it has no edges")
     delimiter = delimiter or _find_delimiter(sample)
     rows = [split(line, delimiter) for line in sample]
-    titles = _title_rows(rows, options)
+    titles = _title_rows(everything.where(sure), rows, options)
     width = Counter(map(len, rows[titles:])).most_common(1)[0][0]
     if not 2 <= width <= _MAX_COLUMNS:
         raise everything.error(
