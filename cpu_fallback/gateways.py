@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from cpu_fallback.compiling import compiled
 from cpu_fallback.pattern import Floats
 
+# Once updates have cut a diagonal entry to this share, too few of its digits are left.
+KNOWN_SHARE = 1 / 16
+
 
 class Terms(NamedTuple):
     """The three factors of every node's gain, and what bounds their errors."""
@@ -21,6 +24,7 @@ class Terms(NamedTuple):
     first_to_targets: Floats  # u and v as solved, before any subtraction
     first_from_sources: Floats
     diagonal: Floats  # q, or a lower bound on it
+    exact_above: Floats  # q counts as known while it is above this; infinite for a bound
     least_diagonal: Floats  # a bound that holds whichever nodes are chosen
     eligible: NDArray[np.bool_]
 
@@ -70,13 +74,16 @@ def _subtract_multiple(values: Floats, multiple: float, other: Floats) -> None:
 
 
 @compiled
-def _update_diagonal(terms: Terms, chosen: Cross, pivot: float) -> None:
+def _update_diagonal(terms: Terms, chosen: Cross, pivot: float, accuracy: float) -> None:
     for node in range(len(terms.diagonal)):
         lowered = terms.diagonal[node] - chosen.column[node] / pivot * chosen.row[node]
+        if lowered <= terms.exact_above[node]:  # allow for the errors, so that it is a bound
+            lowered -= 3.0 * accuracy / KNOWN_SHARE * terms.diagonal[node]
+            terms.exact_above[node] = np.inf
         terms.diagonal[node] = max(lowered, terms.least_diagonal[node])
 
 
-def choose(terms: Terms, kept: dict[int, Cross], node: int) -> None:
+def choose(terms: Terms, kept: dict[int, Cross], node: int, accuracy: float) -> None:
     """Make ``node`` a sink: update the terms and all other kept crosses, and drop its own."""
     chosen = kept.pop(node)
     pivot = chosen.column[node]
@@ -84,5 +91,5 @@ def choose(terms: Terms, kept: dict[int, Cross], node: int) -> None:
         _subtract_multiple(cross.column, cross.column[node] / pivot, chosen.column)
         if cross.row is not cross.column:
             _subtract_multiple(cross.row, cross.row[node] / pivot, chosen.row)
-    _update_diagonal(terms, chosen, pivot)
+    _update_diagonal(terms, chosen, pivot, accuracy)
     terms.eligible[node] = False

@@ -84,6 +84,11 @@ def test_tiny_gains_after_a_huge_one_keep_their_digits():
     assert found.fractions[-1] < 1e-5
 
 
+def test_ties_survive_a_first_pick_that_takes_nearly_all_of_the_diagonal():
+    found = ge.gateways(nx.complete_bipartite_graph(19, 130), 30, 40, k=12, damping=0.999999)
+    assert found.nodes == tuple(range(12))
+
+
 def test_ties_go_by_label_in_a_graph_that_needs_iterating():
     cube = nx.convert_node_labels_to_integers(nx.hypercube_graph(9))
     check_against_dense(nx.to_numpy_array(cube), False, [0], [511], 12)

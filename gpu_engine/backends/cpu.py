@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from cpu_fallback import gateways, ordering, solve
 from cpu_fallback.diagonal import diagonal_floor
 from cpu_fallback.factor import Factor, factorise
+from cpu_fallback.gateways import KNOWN_SHARE
 from cpu_fallback.pattern import Pattern, analyse
 from gpu_engine.backends.protocol import (
     Flags,
@@ -67,10 +68,10 @@ class CpuScoreboard:
         n, factor = len(eligible), system.factor
         diagonal, least = system.diagonal_floors
         zeros = np.zeros(n)
+        exact_above = np.full(n, np.inf) if len(factor.core.pivot) else diagonal * KNOWN_SHARE
         self._terms = gateways.Terms(
-            zeros, zeros, zeros, zeros, diagonal.copy(), least, eligible.copy()
+            zeros, zeros, zeros, zeros, diagonal.copy(), exact_above, least, eligible.copy()
         )
-        self._exact = np.full(n, len(factor.core.pivot) == 0)
         self._accuracy = 0.0
         self._scratch = np.empty((2, n))
         self._held: dict[int, gateways.Cross] = {}
@@ -91,7 +92,7 @@ class CpuScoreboard:
 
     def top(self, count: int) -> Scores:
         found = gateways.top_candidates(self._terms, self._accuracy, count, self._scratch)
-        return Scores(*found, exact=self._exact[found[0]])
+        return Scores(*found, exact=np.isfinite(self._terms.exact_above[found[0]]))
 
     def measure(self, system: System, nodes: Indices, tolerance: Tolerance) -> None:
         surplus = max(len(self._held) + len(nodes) - self._capacity, 0)
@@ -106,13 +107,13 @@ class CpuScoreboard:
         for at, node in enumerate(nodes.tolist()):
             self._held[node] = gateways.Cross(solved[at], solved[at - len(nodes)])
             self._terms.diagonal[node] = solved[at][node]
-        self._exact[nodes] = True
+        self._terms.exact_above[nodes] = self._terms.diagonal[nodes] * KNOWN_SHARE
 
     def holds(self, node: int) -> bool:
         return node in self._held
 
     def choose(self, node: int) -> None:
-        gateways.choose(self._terms, self._held, node)
+        gateways.choose(self._terms, self._held, node, self._accuracy)
 
 
 class CpuGraph:

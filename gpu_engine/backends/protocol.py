@@ -94,7 +94,10 @@ class Scoreboard(Protocol):
         """Whether the node's row and column are at hand."""
 
     def choose(self, node: int) -> None:
-        """Make a held node a sink, by a rank-one update of u, v, q and all that is held."""
+        """Make a held node a sink, by a rank-one update of u, v, q and all that is held.
+
+        A q that loses most of its size to the subtraction goes back to being a bound.
+        """
 
 
 class LoadedGraph(Protocol):
