@@ -1,0 +1,1 @@
+"""Time gpu_engine beside its peers: ``python -m benchmarks --help``."""

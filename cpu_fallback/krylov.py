@@ -5,6 +5,8 @@ the residual has fallen by as much as float64 can follow. A pass promises nothin
 the true residual and decides what comes next.
 """
 
+import math
+
 import numpy as np
 
 from cpu_fallback import sweeps
@@ -22,33 +24,39 @@ _ABSOLUTE_MARGIN = 0.9
 
 
 class Pass:
-    """Tracks which columns are still being improved. Finished columns get zero steps."""
+    """Tracks which columns are still being improved. Finished columns get zero steps.
+
+    The scalars are plain floats: on a small graph, NumPy's overhead would exceed the sweeps.
+    """
 
     def __init__(self, core: Core, work: Work, excess: Floats, relative: float, absolute: float):
         self.core, self.work = core, work
-        self.running = excess > absolute
-        self.unit = tuple(np.where(self.running, excess, 0.0))
+        self.running: list[bool] = (excess > absolute).tolist()
+        self.unit = tuple(np.where(self.running, excess, 0.0).tolist())
         self.relative = (relative * _RELATIVE_MARGIN,) * len(excess)
-        self.zeros = (0.0,) * len(excess)
+        self.zeros, self.ones = (0.0,) * len(excess), (1.0,) * len(excess)
         self._goal = absolute * _ABSOLUTE_MARGIN
         work.direction.fill(0.0)
-        self.norm = np.array(sweeps.begin(core, work, self.ratio(np.ones_like(excess), excess)))
-        self._first_norm = self.norm
+        self.norm = self._first_norm = sweeps.begin(core, work, self.ratio(self.ones, self.unit))
 
-    def ratio(self, top: Floats | PerColumn, bottom: Floats | PerColumn) -> PerColumn:
+    def ratio(self, top: PerColumn, bottom: PerColumn) -> PerColumn:
         """``top/bottom`` for running columns; a column where that breaks down stops."""
-        with np.errstate(all="ignore"):
-            quotient = np.divide(top, bottom)
-        self.running &= np.isfinite(quotient)
-        return tuple(np.where(self.running, quotient, 0.0))
+        quotients = [a / b if b else math.nan for a, b in zip(top, bottom, strict=True)]
+        self.running = [
+            on and math.isfinite(x) for on, x in zip(self.running, quotients, strict=True)
+        ]
+        return tuple(x if on else 0.0 for on, x in zip(self.running, quotients, strict=True))
 
     def goes_on(self, outcome: tuple[PerColumn, PerColumn]) -> bool:
         """Record a step's squared norm and excess; say whether any column needs another."""
-        self.norm = np.array(outcome[0])
-        self.running &= np.greater(outcome[1], self._goal)
-        self.running &= self.norm > _DEEPEST * self._first_norm
-        self.running &= self.norm < _DIVERGED * self._first_norm
-        return bool(self.running.any())
+        self.norm = outcome[0]
+        self.running = [
+            on and excess > self._goal and _DEEPEST * first < norm < _DIVERGED * first
+            for on, first, norm, excess in zip(
+                self.running, self._first_norm, *outcome, strict=True
+            )
+        ]
+        return any(self.running)
 
 
 def conjugate_gradients(run: Pass) -> None:
@@ -66,7 +74,7 @@ def relaxation(run: Pass) -> None:
     """Slow, but the splitting is regular, so it converges on every directed graph."""
     for _ in range(_MAX_STEPS):
         sweeps.sweep_back(run.core, run.work, run.zeros)
-        step = tuple(run.running.astype(np.float64))
+        step = run.ratio(run.ones, run.ones)
         if not run.goes_on(sweeps.sweep_and_step(run.core, run.work, step, run.unit, run.relative)):
             return
 
@@ -101,6 +109,6 @@ def bicgstab(run: Pass) -> None:
             return
 
         overlap = sweeps.dot(core, shadow, work.residual, zeros)
-        keep = run.ratio(overlap, np.multiply(reach, smoothing))
+        keep = run.ratio(run.ratio(overlap, reach), smoothing)
         image *= smoothing
         np.subtract(work.direction, image, out=work.direction)

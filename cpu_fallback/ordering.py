@@ -21,10 +21,11 @@ class Effort(NamedTuple):
 
     rounds: tuple[int, ...]  # each visits the nodes up to one degree, so the cheapest go first
     small_core: int  # a core this small is eliminated too, which makes the solver direct
+    reorder: bool  # number the core so that neighbours are close together
 
 
-THOROUGH = Effort((1, 2, 2, 3, 3, 4, 4, 5, 6, 6, 8, 8, 12, 12, 16, 16, 24, 32, 48, 48), 96)
-QUICK = Effort((1, 2, 2), 32)  # for a matrix that is solved once
+THOROUGH = Effort((1, 2, 2, 3, 3, 4, 4, 5, 6, 6, 8, 8, 12, 12, 16, 16, 24, 32, 48, 48), 96, True)
+QUICK = Effort((), 32, False)  # for a matrix that is solved once
 
 # A node costs an iteration about as much as this many edges do.
 _NODE_COST = 4
@@ -144,7 +145,7 @@ def _eliminate_round(
 def choose_elimination(offsets: Ints, neighbours: NDArray[np.int32], effort: Effort) -> Elimination:
     """Plan the elimination of a symmetric CSR pattern with sorted rows and no self-loops."""
     n = len(offsets) - 1
-    rounds, small_core = effort
+    rounds, small_core = effort.rounds, effort.small_core
     room = len(neighbours) + small_core**2  # only the part that is used takes up memory
     graph = _Shrinking(
         offsets,

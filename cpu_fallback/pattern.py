@@ -101,15 +101,16 @@ def analyse(weights: sp.csr_array, symmetric: bool, effort: Effort) -> Pattern:
     # The imaginary part carries the opposite arc's weight through the sparse sums.
     both = weights if symmetric else (weights + 1j * weights.T).tocsr()
     first, fill = choose_elimination(*_csr_pattern(both), effort)
-    # Sums drop zeros, so the fill is marked by a weight that no edge can have.
-    marks = sp.csr_array((np.full(fill.size, -1.0), (fill.ravel(), fill[:, ::-1].ravel())), (n, n))
-    filled = (both + marks).tocsr()
+    filled = both
+    if len(fill):  # sums drop zeros, so the fill is marked by a weight that no edge can have
+        marks = np.full(fill.size, -1.0), (fill.ravel(), fill[:, ::-1].ravel())
+        filled = (both + sp.csr_array(marks, shape=(n, n))).tocsr()
     offsets, neighbours = _csr_pattern(filled)
 
     in_core = np.ones(n, bool)
     in_core[first] = False
     core = np.flatnonzero(in_core)
-    if len(core):  # neighbours close together: fewer cache misses and a better preconditioner
+    if effort.reorder and len(core):  # fewer cache misses and a better preconditioner
         core = core[reverse_cuthill_mckee(filled[core][:, core], symmetric_mode=True)]
     order = np.concatenate([first, core]).astype(np.uint32)
     position = np.empty(n, np.uint32)

@@ -24,7 +24,7 @@ from gpu_engine.backends.protocol import (
 from gpu_engine.queries.network import Network
 
 _FLOOR = 1e-280
-_LIKELY_VALUE = 1e-7  # at a watched node, against a right-hand side of 1: sets the first attempt
+_LIKELY_VALUE = 1e-11  # at a watched node, against a right-hand side of 1: sets the first attempt
 
 
 class Goal(NamedTuple):

@@ -29,9 +29,9 @@ class Candidates:
         logarithmic: f is the logarithm, floored at 0, rather than the identity.
     """
 
-    expansions: int = 1_000
-    nodes: int = 4_000
-    cut_edges: int = 400
+    expansions: int = 400
+    nodes: int = 2_000
+    cut_edges: int = 200
     degree_squared: bool = False
     weight_squared: bool = False
     logarithmic: bool = True
@@ -44,9 +44,9 @@ class Candidates:
 
 
 _PRESETS = {
-    "small": Candidates(250, 1_000, 100),
+    "small": Candidates(200, 1_000, 100),
     "medium": Candidates(),
-    "large": Candidates(6_000, 24_000, 4_000),
+    "large": Candidates(2_400, 12_000, 1_200),
 }
 
 

@@ -41,11 +41,17 @@ class _Table(NamedTuple):
     best_entry: Indices
 
 
+def _empty_table(nodes: int, entries: int) -> _Table:
+    node, new, previous = np.empty((3, entries), np.int64)
+    ends, scratch = np.empty(nodes + 1, np.int64), (np.empty(nodes), np.full(nodes, -1))
+    return _Table(ends, node, new, np.empty(entries), previous, *scratch)
+
+
 @compiled
-def _fill(flow: Flow, logs: Floats, shown: Flags, floor: float, table: _Table) -> bool:
+def _fill(flow: Flow, logs: Floats, shown: Flags, room: int, floor: float, table: _Table) -> bool:
     """Fill the table for the nodes with a share of at least ``floor``; False if it is too small."""
     offsets, uphill, _ = flow.arcs
-    last, room = len(shown) - 1, len(table.best_entry) - 1
+    last = len(shown) - 1
     table.node[0], table.new[0], table.value[0], table.previous[0] = last, 0, 0.0, -1
     table.ends[last + 1], table.ends[last] = 0, 1
     used = 1
@@ -95,42 +101,33 @@ class _PathFinder:
     def __init__(self, flow: Flow) -> None:
         self._flow, self._logs = flow, np.log(flow.arcs.fractions)
         self._floor = 1e-3
-        self._size = 4 * len(flow.nodes)
+        self._table = _empty_table(len(flow.nodes), 4 * len(flow.nodes))
 
-    def _table(self, shown: Flags, room: int, floor: float) -> _Table:
-        while True:
-            node, new, previous = np.empty((3, self._size), np.int64)
-            ends = np.empty(len(shown) + 1, np.int64)
-            scratch = np.empty(room + 1), np.full(room + 1, -1)
-            table = _Table(ends, node, new, np.empty(self._size), previous, *scratch)
-            if _fill(self._flow, self._logs, shown, floor, table):
-                return table
-            self._size *= 4
+    def _endings(self, shown: Flags, room: int, floor: float) -> range:
+        """Fill the table, and return the target's entries."""
+        while not _fill(self._flow, self._logs, shown, room, floor, self._table):
+            self._table = _empty_table(len(shown), 4 * len(self._table.node))
+        return range(self._table.ends[1], self._table.ends[0])
 
-    def _path(self, table: _Table, entry: int) -> Path:
-        nodes = np.empty(len(table.ends), np.int64)
-        length = _trace_back(table, entry, nodes)
-        return Path(nodes[:length][::-1].copy(), float(table.value[entry]))
+    def _path(self, entry: int) -> Path:
+        nodes = np.empty(len(self._flow.nodes), np.int64)
+        length = _trace_back(self._table, entry, nodes)
+        return Path(nodes[:length][::-1].copy(), float(self._table.value[entry]))
 
     def best_within(self, shown: Flags) -> Path | None:
         """The strongest path of shown nodes."""
-        table = self._table(shown, 0, 0.0)
-        return self._path(table, int(table.ends[1])) if table.ends[0] > table.ends[1] else None
+        return next(map(self._path, self._endings(shown, 0, 0.0)), None)
 
     def best_per_new_node(self, shown: Flags, room: int) -> Path | None:
         """The best of the paths that add from 1 to ``room`` nodes."""
         while True:
-            table = self._table(shown, room, self._floor)
-            entries = np.arange(table.ends[1], table.ends[0])
-            entries = entries[table.new[entries] > 0]
-            ratios = table.value[entries] - np.log(table.new[entries])
-            best = math.exp(ratios.max(initial=-math.inf))
-            if best > self._floor * (1 + TIE) or self._floor < NEGLIGIBLE:
-                break
-            self._floor = max(best / 4, self._floor * 1e-3)
-        if not len(entries):
-            return None
-        return self._path(table, int(entries[np.argmax(ratios >= ratios.max() - TIE)]))
+            entries = self._endings(shown, room, self._floor)
+            new, value = self._table.new, self._table.value
+            ratios = {x: value[x] - math.log(new[x]) for x in entries if new[x]}
+            best = max(ratios.values(), default=-math.inf)
+            if best > math.log(self._floor) + TIE or self._floor < NEGLIGIBLE:
+                return next((self._path(x) for x in ratios if ratios[x] >= best - TIE), None)
+            self._floor = max(math.exp(best) / 4, self._floor * 1e-3)
 
 
 def generate_display(flow: Flow, budget: int) -> Display:

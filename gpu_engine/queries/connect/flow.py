@@ -11,7 +11,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from cpu_fallback.compiling import compiled
 from gpu_engine.backends.protocol import Flags, Floats, Indices
@@ -46,10 +45,31 @@ class Flow(NamedTuple):
         return Flow(self.nodes[kept], self.shares[kept], self.ranks[kept], arcs)
 
 
+@compiled
+def _copy_arcs(arcs: Arcs, rows: Indices, numbers: Indices, part: Arcs) -> None:
+    used = 0
+    for at in range(len(rows)):
+        for arc in range(arcs.offsets[rows[at]], arcs.offsets[rows[at] + 1]):
+            if numbers[arcs.uphill[arc]] >= 0:
+                part.uphill[used] = numbers[arcs.uphill[arc]]
+                part.fractions[used] = arcs.fractions[arc]
+                used += 1
+        part.offsets[at + 1] = used
+
+
 def _rows_and_columns(arcs: Arcs, width: int, rows: Indices, columns: Indices) -> Arcs:
-    shape = (len(arcs.offsets) - 1, width)
-    part = sp.csr_array((arcs.fractions, arcs.uphill, arcs.offsets), shape=shape)[rows][:, columns]
-    return Arcs(part.indptr.astype(np.int64), part.indices.astype(np.int64), part.data)
+    """SciPy's indexing would do, but its checks take longer than a small query's solve."""
+    numbers = np.full(width, -1)
+    numbers[columns] = np.arange(len(columns))
+    room = (arcs.offsets[rows + 1] - arcs.offsets[rows]).sum()
+    part = _room_for(len(rows), room)
+    _copy_arcs(arcs, rows, numbers, part)
+    return Arcs(part.offsets, part.uphill[: part.offsets[-1]], part.fractions[: part.offsets[-1]])
+
+
+def _room_for(nodes: int, arcs: int) -> Arcs:
+    """Only the part that is used takes up memory."""
+    return Arcs(np.zeros(nodes + 1, np.int64), np.empty(arcs, np.int64), np.empty(arcs))
 
 
 @compiled
@@ -110,16 +130,13 @@ def trace_flow(circuit: Circuit, ranks: Indices) -> Flow:
 
     weights, shares = network.weights, np.zeros(network.n)
     shares[circuit.target] = 1.0
-    room = weights.nnz // 2  # only the part that is used takes up memory
-    arcs = Arcs(np.zeros(len(order) + 1, np.int64), np.empty(room, np.int64), np.empty(room))
+    arcs = _room_for(len(order), weights.nnz // 2)
     edges = weights.indptr, weights.indices, weights.data
     if _trace(edges, circuit.leak, logs, order, shares, arcs) > _MAX_IMBALANCE:
         raise ConvergenceError(TOO_STIFF)
 
-    used = arcs.offsets[-1]
     rows = np.flatnonzero(shares[order] >= NEGLIGIBLE)
     nodes = order[rows]
-    arcs = Arcs(arcs.offsets, arcs.uphill[:used], arcs.fractions[:used])
     return Flow(nodes, shares[nodes], ranks[nodes], _rows_and_columns(arcs, network.n, rows, nodes))
 
 

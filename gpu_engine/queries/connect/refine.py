@@ -48,10 +48,13 @@ def _beats(value: float, node: int, rival_value: float, rival: int, ranks: Indic
 
 
 @inlined
-def _drop_stranded(shown: Flags, scratch: _Scratch) -> None:
+def _drop_stranded(shown: Flags, scratch: _Scratch) -> bool:
+    """Hide the nodes that lie on no shown path; say whether there were any."""
+    found = False
     for node in range(1, len(shown) - 1):
-        if scratch.below[node] * scratch.above[node] == 0.0:
-            shown[node] = False
+        if shown[node] and scratch.below[node] * scratch.above[node] == 0.0:
+            shown[node], found = False, True
+    return found
 
 
 @inlined
@@ -110,15 +113,15 @@ def _rebuild(
             _drop_weakest(flow, shown, scratch)
             to_drop -= 1
             continue
-        if not (is_first and move.keep_stranded):
-            _drop_stranded(shown, scratch)
-            capture(flow.arcs, shown, scratch.below, scratch.above)
+        keeps_stranded = is_first and move.keep_stranded
+        if not keeps_stranded and _drop_stranded(shown, scratch):
+            continue
         room = budget + 2
         for node in range(len(shown)):
             room -= shown[node]
         per_node = move.per_node or not is_first
         grew = _add_ear(flow, shown, scratch, min(room, _LONGEST_EAR), dropped, per_node)
-        if not grew and not (is_first and move.keep_stranded):
+        if not grew and not keeps_stranded:
             return captured
         is_first = False
 
@@ -152,7 +155,11 @@ def refine_display(flow: Flow, shown: Flags, budget: int) -> Flags:
     while level < len(_MOVES):
         _progress.report("Refining")
         before = captured
-        for node in [-1, *by_label[current[by_label]].tolist()]:
+        # A node is safe if it adds more than the strongest hidden nodes carry together.
+        capture(pool.arcs, current, scratch.below, scratch.above)
+        at_best = np.sort(pool.shares[~current])[-_LONGEST_EAR:].sum()
+        is_open = current & (scratch.below * scratch.above < at_best)
+        for node in [-1, *by_label[is_open[by_label]].tolist()]:
             if node < 0 or current[node]:
                 trial = current.copy()
                 value = _rebuild(pool, trial, scratch, budget, node, _MOVES[level])

@@ -1,0 +1,76 @@
+"""Run the benchmarks and print Markdown tables of medians."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from statistics import mean, median
+
+from benchmarks import inputs, memory
+from benchmarks.questions import SIZES, Rounds
+
+_ROWS = (  # ours, as shown, and what it is compared with
+    ("preparation", "preparation, once", "igraph"),
+    ("proximity", "proximity", "igraph"),
+    ("gateways", "gateways, k=10", "igraph"),
+    ("connect", "connect, whole graph", "scipy"),
+    *((size, f"connect, {size} candidates", "connect") for size in SIZES),
+)
+_PEERS = {
+    "igraph": "igraph personalized_pagerank",
+    "scipy": "SciPy cg, voltages only",
+    "connect": "our connect, whole graph",
+}
+
+
+def _arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--data", type=Path, help="folder of graphs (default: $GPU_ENGINE_DATA)")
+    parser.add_argument("--graph", default=inputs.DEFAULT_GRAPH, help="a file, or its name there")
+    parser.add_argument("--queries", type=int, default=15, help="pairs of nodes to time")
+    parser.add_argument("--seed", type=int, default=0, help="for choosing the pairs")
+    parser.add_argument("--quick", action="store_true", help="a small generated graph, 3 queries")
+    return parser.parse_args()
+
+
+def _print_times(rounds: Rounds) -> None:
+    seconds = {name: median(times) for name, times in rounds.seconds.items()}
+    print("\n| ours | seconds | beside | seconds | times as fast |\n|---|--:|---|--:|--:|")
+    for name, shown, peer in _ROWS:
+        ours, theirs = seconds[name], seconds[peer]
+        print(f"| {shown} | {ours:.3f} | {_PEERS[peer]} | {theirs:.3f} | {theirs / ours:.1f} |")
+    print("\n| candidates | captured flow kept: median | mean | worst |\n|---|--:|--:|--:|")
+    for size, kept in rounds.kept.items():
+        print(f"| {size} | {median(kept):.1%} | {mean(kept):.1%} | {min(kept):.1%} |")
+
+
+def main() -> None:
+    arguments = _arguments()
+    path = None if arguments.quick else inputs.find_graph(arguments.data, arguments.graph)
+    papers, queries = (8_000, 3) if arguments.quick else (300_000, arguments.queries)
+    graph = inputs.load(path, papers)
+    warm_up, *pairs = inputs.query_pairs(graph, 1 + queries, arguments.seed)
+    packages = ", ".join(f"{x} {version(x)}" for x in ("numba", "numpy", "scipy", "igraph"))
+    print(f"{path.name if path else 'Generated co-authorship'}: {graph}; {queries} queries")
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}; Python {platform.python_version()}, {packages}")
+
+    rounds = Rounds(graph)
+    for at, pair in enumerate([warm_up, *pairs]):
+        rounds.walks(*pair)
+        rounds.circuits(*pair)
+        if at == 0:  # it compiled and prepared
+            rounds.seconds.clear()
+            rounds.kept.clear()
+        elif at <= 3:
+            rounds.preparation(*pair)
+    _print_times(rounds)
+
+    print("\n| whole process, reading included | peak MB |\n|---|--:|")
+    for question in ("proximity", "gateways", "connect"):
+        print(f"| {question} | {memory.peak_bytes(question, path, papers, pairs[:3]) / 1e6:.0f} |")
+
+
+if __name__ == "__main__":
+    main()
