@@ -16,6 +16,11 @@ from cpu_fallback.pattern import Floats
 KNOWN_SHARE = 1 / 16
 
 
+def bound_margin(accuracy: float) -> float:
+    """The share of a diagonal entry that covers the errors of its updates."""
+    return 3 * accuracy / KNOWN_SHARE
+
+
 class Terms(NamedTuple):
     """The three factors of every node's gain, and what bounds their errors."""
 
@@ -74,11 +79,11 @@ def _subtract_multiple(values: Floats, multiple: float, other: Floats) -> None:
 
 
 @compiled
-def _update_diagonal(terms: Terms, chosen: Cross, pivot: float, accuracy: float) -> None:
+def _update_diagonal(terms: Terms, chosen: Cross, pivot: float, margin: float) -> None:
     for node in range(len(terms.diagonal)):
         lowered = terms.diagonal[node] - chosen.column[node] / pivot * chosen.row[node]
         if lowered <= terms.exact_above[node]:  # allow for the errors, so that it is a bound
-            lowered -= 3.0 * accuracy / KNOWN_SHARE * terms.diagonal[node]
+            lowered -= margin * terms.diagonal[node]
             terms.exact_above[node] = np.inf
         terms.diagonal[node] = max(lowered, terms.least_diagonal[node])
 
@@ -91,5 +96,5 @@ def choose(terms: Terms, kept: dict[int, Cross], node: int, accuracy: float) -> 
         _subtract_multiple(cross.column, cross.column[node] / pivot, chosen.column)
         if cross.row is not cross.column:
             _subtract_multiple(cross.row, cross.row[node] / pivot, chosen.row)
-    _update_diagonal(terms, chosen, pivot, accuracy)
+    _update_diagonal(terms, chosen, pivot, bound_margin(accuracy))
     terms.eligible[node] = False

@@ -12,15 +12,13 @@ import numpy as np
 from cpu_fallback import sweeps
 from cpu_fallback.factor import Core
 from cpu_fallback.pattern import Floats
+from cpu_fallback.stopping import ABSOLUTE_MARGIN, RELATIVE_MARGIN
 from cpu_fallback.sweeps import PerColumn, Work
 
 _MAX_STEPS = 20_000
 _MAX_BICGSTAB_STEPS = 400
 _DEEPEST = 1e-28  # of the squared norm: beyond it the recurrence has drifted from the truth
 _DIVERGED = 1e16
-# The estimate is a preconditioned residual, which is off by a small factor row by row.
-_RELATIVE_MARGIN = 0.25
-_ABSOLUTE_MARGIN = 0.9
 
 
 class Pass:
@@ -33,9 +31,9 @@ class Pass:
         self.core, self.work = core, work
         self.running: list[bool] = (excess > absolute).tolist()
         self.unit = tuple(np.where(self.running, excess, 0.0).tolist())
-        self.relative = (relative * _RELATIVE_MARGIN,) * len(excess)
+        self.relative = (relative * RELATIVE_MARGIN,) * len(excess)
         self.zeros, self.ones = (0.0,) * len(excess), (1.0,) * len(excess)
-        self._goal = absolute * _ABSOLUTE_MARGIN
+        self._goal = absolute * ABSOLUTE_MARGIN
         work.direction.fill(0.0)
         self.norm = self._first_norm = sweeps.begin(core, work, self.ratio(self.ones, self.unit))
 

@@ -17,15 +17,11 @@ from numpy.typing import NDArray
 from cpu_fallback import krylov, sweeps
 from cpu_fallback.factor import Core, Factor, reduce_rhs, substitute
 from cpu_fallback.pattern import Floats
+from cpu_fallback.stopping import Patience
 
 WIDTH = 4  # columns per pass over the edges; wider blocks fall out of the cache
 # Below this many core edges, threads and blocks cost more than they save.
 _WORTH_SHARING = 20_000
-_PATIENCE = 4  # passes that may fail to halve the excess
-
-
-class Stalled(ArithmeticError):
-    """The residual stopped falling before it met the tolerance."""
 
 
 class Column(NamedTuple):
@@ -44,21 +40,17 @@ def _refine(
     work = sweeps.Work(solution, *(np.zeros_like(rhs) for _ in range(4)))
     tolerance = (relative,) * rhs.shape[1]
     iterate = krylov.conjugate_gradients if symmetric else krylov.bicgstab
-    best = excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
-    failures = 0
+    excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
+    patience = Patience(excess, absolute)
     while not (excess <= absolute).all():
         before = solution.copy() if iterate is krylov.bicgstab else None
         iterate(krylov.Pass(core, work, excess, relative, absolute))
         excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
-        failed = ~(excess <= np.maximum(best / 2, absolute))
-        if before is not None and failed.any():
+        if before is not None and (failed := patience.lagging(excess)).any():
             iterate = krylov.relaxation
             solution[:, failed] = before[:, failed]
             excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
-        best = np.fmin(best, excess)
-        failures = failures + 1 if failed.any() else 0
-        if failures > _PATIENCE:
-            raise Stalled(f"the residual stays at {best.max():.1e}, above {absolute:.1e}")
+        patience.record(excess)
 
 
 def _solve_block(

@@ -10,7 +10,14 @@ The names in ``__all__`` are the public API. Every submodule is private.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from gpu_engine.errors import ConvergenceError, Error, InputError, NodeNotFound
+from gpu_engine.errors import (
+    BackendWarning,
+    ConvergenceError,
+    DeviceError,
+    Error,
+    InputError,
+    NodeNotFound,
+)
 
 if TYPE_CHECKING:
     from gpu_engine.examples import example
@@ -23,9 +30,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BackendWarning",
     "Candidates",
     "Connection",
     "ConvergenceError",
+    "DeviceError",
     "Error",
     "Gateways",
     "Graph",

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Collection
 
 import numpy as np
@@ -38,3 +39,11 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value
+
+
+def setting(variable: str, least: int, default: int) -> int:
+    """A whole number from the environment."""
+    text = os.environ.get(variable, "").strip()
+    return (
+        whole_number(variable, int(text) if text.isdecimal() else text, least) if text else default
+    )

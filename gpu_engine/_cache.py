@@ -28,3 +28,8 @@ class Cache:
             if not box:
                 box.append(build())
         return cast(_Value, box[0])
+
+    def discard(self, is_stale: Callable[[Any], bool]) -> None:
+        """Forget the keys that pass the test."""
+        with self._lock:
+            self._slots = {key: slot for key, slot in self._slots.items() if not is_stale(key)}

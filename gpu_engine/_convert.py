@@ -15,19 +15,26 @@ from gpu_engine._labels import Labels, distinct_labels, encode, typed_array
 from gpu_engine.errors import InputError
 
 
+def on_host(values: Any) -> Any:
+    """A CuPy array or sparse matrix as NumPy's or SciPy's, without importing CuPy."""
+    libraries = {kind.__module__.partition(".")[0] for kind in type(values).__mro__}
+    return values.get() if libraries & {"cupy", "cupyx"} else values
+
+
 def _as_column(values: Any, argument: str) -> pa.Array | list[Any]:
     """Arrow where the values already have one machine type, and a list otherwise."""
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{argument} must be a sequence with one entry for each edge")
     if (dimensions := getattr(values, "ndim", 1)) != 1:
         raise InputError(f"{argument} must have one dimension, not {dimensions}")
+    values = values.to_arrow() if hasattr(values, "to_arrow") else on_host(values)  # cuDF, Polars
     if isinstance(values, np.ma.MaskedArray):
         return list(values.tolist())
     if not isinstance(values, pa.Array | pa.ChunkedArray):
         if getattr(getattr(values, "dtype", np.dtype(object)), "name", "") == "object":
             return list(values)
         try:
-            values = values.to_arrow() if hasattr(values, "to_arrow") else pa.array(values)
+            values = pa.array(values)
         except (pa.ArrowException, TypeError, UnicodeError):
             return list(values)
     if isinstance(values, pa.ChunkedArray):
@@ -105,8 +112,9 @@ def column_names(frame: Any) -> list[Any]:
 
 
 def from_matrix(matrix: Any, labels: Iterable[Any] | None, weight: bool) -> tuple[Labels, EdgeRows]:
+    matrix = on_host(matrix)
     if not sp.issparse(matrix) and not isinstance(matrix, np.ndarray):
-        raise InputError(f"expected a SciPy sparse matrix, not {type(matrix).__name__}")
+        raise InputError(f"expected a SciPy or CuPy sparse matrix, not {type(matrix).__name__}")
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"an adjacency matrix must be square, not of shape {matrix.shape}")
     if matrix.dtype.kind not in "biuf":

@@ -29,3 +29,11 @@ class NodeNotFound(InputError, LookupError):
 
 class ConvergenceError(Error, ArithmeticError):
     """The answer could not be computed to the promised accuracy."""
+
+
+class DeviceError(Error):
+    """The GPU failed or ran out of memory."""
+
+
+class BackendWarning(RuntimeWarning):
+    """A GPU was there, but ``backend="auto"`` had to use the CPU."""

@@ -95,7 +95,7 @@ class Graph:
         weights_are: WeightsAre | None = None,
         duplicates: Duplicates | None = None,
     ) -> "Graph":
-        """A graph from a pandas, Polars or Arrow table, or a dict of columns.
+        """A graph from a pandas, Polars, cuDF or Arrow table, or a dict of columns.
 
         Columns are chosen as in `gpu_engine.read`; ``weight=False`` ignores weights.
         """
@@ -120,8 +120,9 @@ class Graph:
     ) -> "Graph":
         """A graph with an edge from i to j for each non-zero ``matrix[i, j]``.
 
-        It is undirected if the matrix is symmetric, and unweighted if all entries are 1. Nodes keep
-        the order of the rows, and are labelled from 0 unless ``labels`` are given.
+        The matrix may be SciPy's or CuPy's. The graph is undirected if it is symmetric, and
+        unweighted if all its entries are 1. Nodes keep the order of the rows, and are labelled
+        from 0 unless ``labels`` are given.
         """
         named, rows = _convert.from_matrix(matrix, labels, _arguments.flag("weight", weight))
         if directed is not None:
@@ -227,6 +228,7 @@ def _is_networkx(graph: object) -> bool:
 
 def as_graph(graph: object) -> Graph:
     """The first argument of a query, as a `Graph` with at least one node."""
+    graph = _convert.on_host(graph)
     if _is_networkx(graph):
         graph = Graph.from_networkx(graph)
     elif sp.issparse(graph):

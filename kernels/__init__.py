@@ -1,1 +1,1 @@
-"""The home of the CUDA C++ sources, installed as `gpu_engine.kernels`. It has none so far."""
+"""CUDA C++ sources, installed as `gpu_engine.kernels` and compiled by `backends/cuda`."""

@@ -1,27 +1,32 @@
 """The Backend protocol on top of `cpu_fallback`."""
 
+import math
 import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
-from cpu_fallback import gateways, ordering, solve
+from cpu_fallback import gateways, ordering, routes, solve
 from cpu_fallback.diagonal import diagonal_floor
 from cpu_fallback.factor import Factor, factorise
 from cpu_fallback.gateways import KNOWN_SHARE
 from cpu_fallback.pattern import Pattern, analyse
+from gpu_engine import _arguments
 from gpu_engine.backends.protocol import (
     Flags,
     Floats,
     Indices,
+    Reached,
     RightSide,
     Scores,
     System,
     Tolerance,
+    converging,
+    unit_sides,
 )
-from gpu_engine.errors import ConvergenceError, InputError
 
 _MAX_THREADS = 8  # the solves are bound by memory traffic well before that
 _HELD_BYTES = 1 << 28  # for a scoreboard's rows and columns
@@ -30,13 +35,8 @@ _MAX_HELD = 32  # each one held is updated at every pick
 
 def thread_count() -> int:
     """``GPU_ENGINE_THREADS``, or else the cores that this process may use."""
-    setting = os.environ.get("GPU_ENGINE_THREADS", "").strip()
-    if not setting:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _MAX_THREADS)
-    if not setting.isdecimal() or int(setting) < 1:
-        raise InputError(f"GPU_ENGINE_THREADS must be a whole number from 1 up, not {setting!r}")
-    return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return _arguments.setting("GPU_ENGINE_THREADS", least=1, default=min(cores or 1, _MAX_THREADS))
 
 
 class CpuSystem:
@@ -46,13 +46,8 @@ class CpuSystem:
 
     def solve(self, sides: Sequence[RightSide], tolerance: Tolerance) -> list[Floats]:
         columns = [solve.Column(*side) for side in sides]
-        try:
+        with converging():
             return solve.solve(self.factor, columns, *tolerance, threads=thread_count())
-        except solve.Stalled as error:
-            raise ConvergenceError(
-                f"the solver did not converge: {error}. The problem is too ill-conditioned for "
-                "double precision; a larger alpha or tol, or a smaller damping, eases it"
-            ) from None
 
     @cached_property
     def diagonal_floors(self) -> tuple[Floats, Floats]:
@@ -75,10 +70,11 @@ class CpuScoreboard:
         self._accuracy = 0.0
         self._scratch = np.empty((2, n))
         self._held: dict[int, gateways.Cross] = {}
-        self._sides = (False,) if factor.pattern.symmetric else (False, True)
-        self._capacity = min(max(_HELD_BYTES // (8 * n * len(self._sides)), 2), _MAX_HELD)
+        self._symmetric = factor.pattern.symmetric
+        sides = 1 if self._symmetric else 2
+        self._capacity = min(max(_HELD_BYTES // (8 * n * sides), 2), _MAX_HELD)
         at_once = solve.WIDTH * thread_count() if solve.shares_work(factor) else 1
-        self.batch = min(max(at_once // len(self._sides), 1), self._capacity)
+        self.batch = min(max(at_once // sides, 1), self._capacity)
 
     def reset(self, to_targets: Floats, from_sources: Floats, accuracy: float) -> None:
         self._terms = self._terms._replace(
@@ -98,12 +94,7 @@ class CpuScoreboard:
         surplus = max(len(self._held) + len(nodes) - self._capacity, 0)
         for weakest in sorted(self._held, key=self._scratch[1].__getitem__)[:surplus]:
             del self._held[weakest]
-        sides = [
-            RightSide(node, np.ones(1), transposed)
-            for transposed in self._sides
-            for node in nodes[:, None]
-        ]
-        solved = system.solve(sides, tolerance)
+        solved = system.solve(unit_sides(nodes, self._symmetric), tolerance)
         for at, node in enumerate(nodes.tolist()):
             self._held[node] = gateways.Cross(solved[at], solved[at - len(nodes)])
             self._terms.diagonal[node] = solved[at][node]
@@ -125,8 +116,39 @@ class CpuGraph:
         return CpuSystem(self, leak)
 
 
+class CpuRouter:
+    def __init__(
+        self, lengths: sp.csr_array, ranks: Indices, hops: bool, notes: tuple[str, ...] = ()
+    ) -> None:
+        self.notes, self._hops = notes, hops
+        self._edges = lengths.indptr, lengths.indices, lengths.data
+        self._ranks = np.ascontiguousarray(ranks, np.int64)
+        self._idle: list[routes.Workspace] = []  # so that a search does not pay for all nodes
+
+    def _search(self, source: int, cutoff: float) -> Reached:
+        try:
+            space = self._idle.pop()
+        except IndexError:
+            space = routes.Workspace.for_ranks(self._ranks)
+        reached = Reached(*routes.search(self._edges, self._hops, source, cutoff, space))
+        self._idle.append(space)
+        return reached
+
+    def shortest_paths(self, sources: Indices, cutoff: float = math.inf) -> list[Reached]:
+        if len(sources) == 1:
+            return [self._search(int(sources[0]), cutoff)]
+        with ThreadPoolExecutor(thread_count()) as pool:
+            return list(pool.map(lambda source: self._search(source, cutoff), sources.tolist()))
+
+
 class CpuBackend:
     name = "cpu"
 
     def load(self, weights: sp.csr_array, *, symmetric: bool, reused: bool) -> CpuGraph:
         return CpuGraph(weights, symmetric, ordering.THOROUGH if reused else ordering.QUICK)
+
+    def router(self, lengths: sp.csr_array, ranks: Indices, *, hops: bool) -> CpuRouter:
+        return CpuRouter(lengths, ranks, hops)
+
+
+CPU = CpuBackend()

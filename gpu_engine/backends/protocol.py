@@ -11,20 +11,38 @@ operation, `System.solve`, is the Laplacian solve and the walk in both direction
 picks its own iteration for symmetric and for directed graphs.
 
 Arrays that cross this boundary are NumPy arrays in the graph's node order. Each call is a whole
-loop, and whatever must outlive a call stays inside the object, on the device. `LoadedGraph` and
-`System` may be shared between threads; a `Scoreboard` belongs to one query.
+loop, and whatever must outlive a call stays inside the object, on the device. A `Scoreboard`
+belongs to one query; everything else may be shared between threads. Any operation may raise
+`DeviceError`.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from cpu_fallback.stopping import Stalled
+from gpu_engine.errors import ConvergenceError
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer]
 Flags = NDArray[np.bool_]
+
+
+@contextmanager
+def converging() -> Iterator[None]:
+    """Turn a stalled iteration into the error that users see."""
+    try:
+        yield
+    except Stalled as error:
+        raise ConvergenceError(
+            f"the solver did not converge: {error}. The problem is too ill-conditioned for "
+            "double precision; a larger alpha or tol, or a smaller damping, eases it"
+        ) from None
 
 
 class Tolerance(NamedTuple):
@@ -49,6 +67,12 @@ class RightSide(NamedTuple):
     guess: Floats | None = None  # where to start
 
 
+def unit_sides(nodes: Indices, symmetric: bool) -> list[RightSide]:
+    """The sides that give these nodes' columns of M⁻¹, and then their rows if those differ."""
+    orientations = (False,) if symmetric else (False, True)
+    return [RightSide(x, np.ones(1), flipped) for flipped in orientations for x in nodes[:, None]]
+
+
 class Scores(NamedTuple):
     """Gateway candidates by falling ceiling."""
 
@@ -56,6 +80,19 @@ class Scores(NamedTuple):
     gains: Floats  # u·v/q, which is too high unless `exact`
     ceilings: Floats  # the same with the possible error of u and v added
     exact: Flags  # q is known, not just bounded
+
+
+class Reached(NamedTuple):
+    """The nodes within the cutoff of one source, by rising distance.
+
+    A node's predecessor is the one of lowest rank among the strictly nearer nodes on its shortest
+    paths, so it is the same on every back end. Where only edges of length 0 lead to a node, it is
+    any that keeps the predecessors a tree. The source has -1.
+    """
+
+    nodes: Indices
+    distances: Floats
+    predecessors: Indices
 
 
 class System(Protocol):
@@ -107,7 +144,21 @@ class LoadedGraph(Protocol):
         """The matrix for one leak. A component without leak must get no right-hand side."""
 
 
+class Router(Protocol):
+    """A graph's lengths, ready for traversals."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a result that used it must say, such as that it ran on the CPU after all."""
+
+    def shortest_paths(self, sources: Indices, cutoff: float = math.inf) -> list[Reached]:
+        """One search from each source, out to and including ``cutoff ≥ 0``."""
+
+
 class Backend(Protocol):
+    def __hash__(self) -> int:
+        """Graphs keep what they have prepared by back end."""
+
     @property
     def name(self) -> str:
         """What results report as their ``backend``."""
@@ -116,4 +167,11 @@ class Backend(Protocol):
         """Take a float64 CSR matrix with sorted rows, positive entries and an empty diagonal.
 
         ``reused`` says that many solves will follow, so preparation pays.
+        """
+
+    def router(self, lengths: sp.csr_array, ranks: Indices, *, hops: bool) -> Router:
+        """Take a float64 CSR matrix of lengths, in which a stored zero is an edge of length 0.
+
+        ``ranks`` is a permutation that breaks ties. With ``hops`` every edge counts 1, and the
+        search is breadth-first.
         """

@@ -4,10 +4,15 @@ Nothing here imports NumPy or anything heavier until a command runs, so ``--help
 """
 
 import sys
+import warnings
 
 from gpu_engine.cli.commands import app
 from gpu_engine.cli.text import printable
-from gpu_engine.errors import ConvergenceError, Error
+from gpu_engine.errors import BackendWarning, ConvergenceError, DeviceError, Error
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def main() -> None:
@@ -16,10 +21,13 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a label must not fail on a narrow encoding
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="gpu-engine")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            warnings.simplefilter("default", BackendWarning)
+            app(prog_name="gpu-engine")
     except Error as error:
         message = "\n".join(map(printable, str(error).split("\n")))
         print(f"error: {message}", file=sys.stderr)
-        sys.exit(1 if isinstance(error, ConvergenceError) else 2)
+        sys.exit(1 if isinstance(error, ConvergenceError | DeviceError) else 2)
     except MemoryError:
         sys.exit("error: there is not enough memory for this graph")

@@ -14,7 +14,8 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 Json = Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")]
 Backend = Annotated[
-    str | None, typer.Option(metavar="NAME", help="auto or cpu; by default $GPU_ENGINE_BACKEND.")
+    str | None,
+    typer.Option(metavar="NAME", help="auto, cpu or cuda; by default $GPU_ENGINE_BACKEND."),
 ]
 
 
@@ -94,6 +95,14 @@ def info(graph: "Graph", as_json: Json = False) -> None:
     from gpu_engine.cli import output, summary
 
     output.show_summary(summary.summarise(graph), as_json)
+
+
+@app.command()
+def doctor() -> None:
+    """Report versions and devices, and check a GPU against the CPU."""
+    from gpu_engine.cli import doctor
+
+    raise typer.Exit(0 if doctor.report() else 1)
 
 
 @app.command()

@@ -37,7 +37,8 @@ class Network:
     ) -> None:
         self.weights, self.degrees, self.log_scale = weights, degrees, log_scale
         self.symmetric, self.loops, self.whole = symmetric, loops, whole
-        self.n = len(degrees)
+        self.n, self.entries = len(degrees), int(weights.nnz)
+        self.given_up: set[Backend] = set()
         self.walks = Cache(limit=2)  # by back end and damping
         self._loaded = Cache()
 
@@ -46,7 +47,11 @@ class Network:
             _progress.report("Preparing the graph")
             return backend.load(self.weights, symmetric=self.symmetric, reused=self.whole)
 
-        return self._loaded.get(backend.name, load)
+        return self._loaded.get(backend, load)
+
+    def release(self, backend: Backend) -> None:
+        self._loaded.discard(lambda key: key is backend)
+        self.walks.discard(lambda key: key[0] is backend)
 
     @cached_property
     def reversed_weights(self) -> sp.csr_array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_engine import _arguments, _progress, backends
-from gpu_engine.backends.protocol import RightSide, Tolerance
+from gpu_engine.backends.protocol import Backend, Floats, RightSide, Tolerance
 from gpu_engine.graph import as_graph
 from gpu_engine.queries import network, nodes
 from gpu_engine.queries.results import NodeValues
@@ -40,7 +40,7 @@ def proximity(
         sources: A label, or a list of them, whose proximities are averaged.
         damping: The chance to go on rather than restart.
         tol: A bound on the sum of all nodes' absolute errors, from 1e-14.
-        backend: "auto" or "cpu"; by default ``GPU_ENGINE_BACKEND``.
+        backend: "auto", "cpu" or "cuda"; by default ``GPU_ENGINE_BACKEND``.
 
     >>> import gpu_engine as ge
     >>> near = ge.proximity(ge.example("lesmis"), "Cosette")
@@ -52,19 +52,25 @@ def proximity(
     graph = as_graph(g)
     damping = checked_damping(damping)
     tol = _arguments.number("tol", tol, 1e-14, 1.0)
-    engine = backends.select(backend)
+    request = backends.Request(backend)
     starts = nodes.group(graph, sources, "sources")
 
-    walk = walk_on(network.as_given(graph), damping, engine)
-    _progress.report("Walking")
-    # Each unit of residual is mass not yet placed, so the residual's L1 norm bounds the error's.
+    arcs = network.as_given(graph)
     side = RightSide(starts, np.full(len(starts), 1 / len(starts)), transposed=True)
-    (values,) = walk.system.solve([side], Tolerance(relative=0.0, absolute=tol))
-    values *= walk.rest
+
+    def solve(engine: Backend) -> tuple[Floats, str]:
+        walk = walk_on(arcs, damping, engine)
+        _progress.report("Walking")
+        # A unit of residual is mass not yet placed, so the residual's L1 norm bounds the error's.
+        (values,) = walk.system.solve([side], Tolerance(relative=0.0, absolute=tol))
+        values *= walk.rest
+        return values, engine.name
+
+    values, used = request.run(arcs, solve)
     return Proximity(
         labels=graph._labels,
         values=values,
         sources=graph._labels._take(starts),
-        backend=engine.name,
+        backend=used,
         notes=(),
     )

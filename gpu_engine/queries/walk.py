@@ -30,4 +30,4 @@ def walk_on(network: Network, damping: float, backend: Backend) -> Walk:
         rest = np.where(degrees > 0, leak, 1 - damping)
         return Walk(network.loaded(backend).system(leak), leak, rest)
 
-    return network.walks.get((backend.name, damping), build)
+    return network.walks.get((backend, damping), build)

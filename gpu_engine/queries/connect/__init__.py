@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -52,7 +53,7 @@ def connect(
         candidates: Solve only a neighbourhood of the two ends: "small", "medium", "large" or a
             `Candidates`. This is approximate, and its cost does not grow with the graph.
         refine: Improve on the paper's greedy choice by swapping nodes.
-        backend: "auto" or "cpu"; by default ``GPU_ENGINE_BACKEND``.
+        backend: "auto", "cpu" or "cuda"; by default ``GPU_ENGINE_BACKEND``.
 
     >>> import gpu_engine as ge
     >>> link = ge.connect(ge.example("lesmis"), "Napoleon", "Cosette", budget=2)
@@ -64,24 +65,24 @@ def connect(
     alpha = _arguments.number("alpha", alpha, 0.0, _MAX_ALPHA)
     settings = checked_candidates(candidates)
     refine = _arguments.flag("refine", refine)
-    engine = backends.select(backend)
+    request = backends.Request(backend)
     ends = nodes.pair(graph, source, target)
 
     wires, ranks = network.undirected(graph), graph._labels._ranks
-    about = describe.Circumstances(engine.name, _direction_notes(graph))
+    about = describe.Circumstances(_direction_notes(graph))
     if settings is None:
         if not wires.reaches(np.array(ends[:1]), np.array(ends[1:])):
-            return describe.describe_unconnected(graph, ends, about)
+            return describe.describe_unconnected(graph, ends, about, request.backend.name)
     else:
         grown = generate_candidates(wires, ends, ranks, settings)
         if grown is None:
-            return describe.describe_unconnected(graph, ends, about)
+            return describe.describe_unconnected(graph, ends, about, request.backend.name)
         wires, ranks = grown.network, ranks[grown.members]
         ends = tuple(np.searchsorted(grown.members, ends).tolist())
         about = about._replace(exact=grown.is_complete, members=grown.members)
         about.notes.extend(_candidate_notes(grown))
 
-    circuit = solve_circuit(wires, *ends, alpha, engine, everywhere=False)
+    circuit = request.run(wires, partial(solve_circuit, wires, *ends, alpha, everywhere=False))
     flow = trace_flow(circuit, ranks)
     display = generate_display(flow, budget)
     if display.over_budget:
@@ -113,10 +114,11 @@ def voltages(
     """
     graph = as_graph(g)
     alpha = _arguments.number("alpha", alpha, 0.0, _MAX_ALPHA)
-    engine = backends.select(backend)
+    request = backends.Request(backend)
     ends = nodes.pair(graph, source, target)
 
-    circuit = solve_circuit(network.undirected(graph), *ends, alpha, engine, everywhere=True)
+    wires = network.undirected(graph)
+    circuit = request.run(wires, partial(solve_circuit, wires, *ends, alpha, everywhere=True))
     notes = _direction_notes(graph)
     if circuit.log_current == -math.inf:
         notes.append(describe.NOT_CONNECTED)
@@ -127,7 +129,7 @@ def voltages(
         target=graph.labels[ends[1]],
         log10_values=circuit.log_voltages / math.log(10),
         log10_current=describe.log10_current(circuit),
-        backend=engine.name,
+        backend=circuit.backend,
         notes=tuple(notes),
     )
 

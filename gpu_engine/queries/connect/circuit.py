@@ -29,6 +29,7 @@ class Circuit(NamedTuple):
     leak: Floats  # each node's conductance to the sink
     log_voltages: Floats
     log_current: float  # into the target, in the network's units
+    backend: str
 
 
 def _check_complement(problem: far.Problem, leak: Floats, target: int, logs: Floats) -> None:
@@ -84,4 +85,5 @@ def solve_circuit(
             _check_complement(problem, leak, target, logs)
         np.minimum(logs, 0.0, out=logs)
     logs[source] = 0.0
-    return Circuit(network, source, target, leak, logs, far.log_sum(logs[near_target] + log_into))
+    log_current = far.log_sum(logs[near_target] + log_into)
+    return Circuit(network, source, target, leak, logs, log_current, backend.name)

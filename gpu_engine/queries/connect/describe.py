@@ -18,7 +18,6 @@ NOT_CONNECTED = "Not connected: no path joins the source and the target."
 
 
 class Circumstances(NamedTuple):
-    backend: str
     notes: list[str]
     exact: bool = True
     members: Indices | None = None  # the graph's node for each of a candidate graph's
@@ -29,7 +28,9 @@ def log10_current(circuit: Circuit) -> float:
     return (circuit.log_current + circuit.network.log_scale) / math.log(10)
 
 
-def describe_unconnected(graph: Graph, ends: tuple[int, int], about: Circumstances) -> Connection:
+def describe_unconnected(
+    graph: Graph, ends: tuple[int, int], about: Circumstances, backend: str
+) -> Connection:
     source, target = graph._labels._take(ends)
     return Connection(
         source=source,
@@ -47,7 +48,7 @@ def describe_unconnected(graph: Graph, ends: tuple[int, int], about: Circumstanc
         edge_fractions=(),
         edge_weights=(),
         path_fractions=(),
-        backend=about.backend,
+        backend=backend,
         notes=(*about.notes, NOT_CONNECTED),
     )
 
@@ -92,6 +93,6 @@ def describe(
         edge_fractions=tuple((below[lower] * part.arcs.fractions[arcs] * above[higher]).tolist()),
         edge_weights=tuple(weights.tolist()),
         path_fractions=tuple(math.exp(path.log_share) for path in display.paths),
-        backend=about.backend,
+        backend=circuit.backend,
         notes=tuple(about.notes),
     )

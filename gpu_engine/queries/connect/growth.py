@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cpu_fallback.compiling import compiled, inlined
+from cpu_fallback.heap import Heap, lift, pop
 from cpu_fallback.search import first_at_least
 from gpu_engine.backends.protocol import Flags, Floats, Indices
 from gpu_engine.queries.network import Network
@@ -37,10 +38,8 @@ class Known(NamedTuple):
     table: Indices  # open addressing: a slot, or -1
     nodes: Indices
     side: Flags  # True if found from the target
-    distance: Floats
     expanded: Flags
-    heap: Indices  # of slots, nearest first
-    place: Indices  # each slot's place in the heap, or -1 once it has left
+    pending: Heap  # of slots, by the distance from their side's end
 
 
 class Growth(NamedTuple):
@@ -59,39 +58,6 @@ def _probe(table: Indices, nodes: Indices, node: Any) -> Any:
 
 
 @inlined
-def _is_nearer(known: Known, ranks: Indices, slot: int, other: int) -> bool:
-    if known.distance[slot] != known.distance[other]:
-        return bool(known.distance[slot] < known.distance[other])
-    return bool(ranks[known.nodes[slot]] < ranks[known.nodes[other]])
-
-
-@inlined
-def _lift(known: Known, ranks: Indices, slot: int, at: int) -> None:
-    while at > 0 and _is_nearer(known, ranks, slot, known.heap[(at - 1) >> 1]):
-        known.heap[at] = known.heap[(at - 1) >> 1]
-        known.place[known.heap[at]] = at
-        at = (at - 1) >> 1
-    known.heap[at], known.place[slot] = slot, at
-
-
-@inlined
-def _pop(known: Known, ranks: Indices, size: int) -> int:
-    """Take the nearest slot off a heap that then has ``size`` entries."""
-    nearest, at = known.heap[0], 0
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        if child + 1 < size and _is_nearer(known, ranks, known.heap[child + 1], known.heap[child]):
-            child += 1
-        known.heap[at] = known.heap[child]
-        known.place[known.heap[at]] = at
-        at = child
-    if size:
-        _lift(known, ranks, known.heap[size], at)
-    known.place[nearest] = -1
-    return int(nearest)
-
-
-@inlined
 def _length(rule: Distance, degree: int, strength: float) -> float:
     log_ratio = rule.degree_power * math.log(degree) - rule.weight_power * math.log(strength)
     if rule.logarithmic:
@@ -104,15 +70,16 @@ def _grow(
     edges: Edges, ranks: Indices, rule: Distance, limits: Limits, known: Known
 ) -> tuple[int, int]:
     offsets, neighbours, strengths = edges
+    pending = known.pending
     for slot in range(2):
         known.table[_probe(known.table, known.nodes, known.nodes[slot])] = slot
-        known.side[slot], known.distance[slot] = slot == 1, 0.0
+        known.side[slot], pending.keys[slot] = slot == 1, 0.0
     count, size, expansions, cut = 2, 0, 0, 0
     while expansions < 2 or (size and expansions < limits.expansions and cut < limits.cut_edges):
         slot = expansions  # the two ends come first, whatever the limits
         if expansions >= 2:
             size -= 1
-            slot = _pop(known, ranks, size)
+            slot = pop(pending, size)
         node = known.nodes[slot]
         degree = offsets[node + 1] - offsets[node]
         if expansions >= 2 and count + degree > limits.nodes:
@@ -123,20 +90,21 @@ def _grow(
         for edge in range(offsets[node], offsets[node + 1]):
             if strengths[edge] != strength:
                 strength = strengths[edge]
-                reach = known.distance[slot] + _length(rule, degree, strength)
+                reach = pending.keys[slot] + _length(rule, degree, strength)
             at = _probe(known.table, known.nodes, np.int64(neighbours[edge]))
             other = known.table[at]
             if other < 0:
                 other = known.table[at] = count
                 known.nodes[other], known.side[other] = neighbours[edge], known.side[slot]
-                known.distance[other], known.place[other] = math.inf, size
+                pending.keys[other], pending.place[other] = math.inf, size
+                pending.ranks[other] = ranks[neighbours[edge]]
                 count, size = count + 1, size + 1
             elif known.side[other] != known.side[slot]:
                 cut += not known.expanded[other]
                 continue
-            if known.place[other] >= 0 and reach <= known.distance[other]:
-                known.distance[other] = reach
-                _lift(known, ranks, other, known.place[other])
+            if pending.place[other] >= 0 and reach <= pending.keys[other]:
+                pending.keys[other] = reach
+                lift(pending, other, pending.place[other])
     return count, cut
 
 
@@ -153,10 +121,8 @@ def grow(
         table=np.full(2 << room.bit_length(), -1, np.int32),
         nodes=np.empty(room, np.int64),
         side=np.empty(room, bool),
-        distance=np.empty(room),
         expanded=np.zeros(room, bool),
-        heap=np.empty(room, np.int64),
-        place=np.full(room, -1),
+        pending=Heap(np.empty(room), *np.full((3, room), -1)),
     )
     known.nodes[:2] = ends
     edges = weights.indptr, weights.indices, weights.data

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_engine import _arguments, backends
-from gpu_engine.backends.protocol import Indices
+from gpu_engine.backends.protocol import Backend, Indices
 from gpu_engine.errors import InputError
 from gpu_engine.graph import Graph, as_graph
 from gpu_engine.queries import network, nodes
@@ -41,7 +41,7 @@ def gateways(
         k: The most gateways to pick.
         damping: The walker's chance to go on rather than restart.
         among: The only nodes that may be picked: a list of labels, or ``{attribute: value}``.
-        backend: "auto" or "cpu"; by default ``GPU_ENGINE_BACKEND``.
+        backend: "auto", "cpu" or "cuda"; by default ``GPU_ENGINE_BACKEND``.
 
     >>> import gpu_engine as ge
     >>> ge.gateways(ge.example("karate"), 15, 16)
@@ -50,17 +50,21 @@ def gateways(
     graph = as_graph(g)
     k = _arguments.whole_number("k", k, 1)
     damping = checked_damping(damping)
-    engine = backends.select(backend)
+    request = backends.Request(backend)
     ends = _checked_ends(graph, sources, targets)
     everyone = np.ones(graph.n_nodes, bool)
     eligible = everyone if among is None else nodes.selection(graph, among, "among")
     eligible[ends.sources] = eligible[ends.targets] = False
 
     arcs = network.as_given(graph)
-    choice = Choice([], [], -math.inf)
-    if arcs.reaches(*ends):
+    if not arcs.reaches(*ends):
+        return _describe(graph, ends, Choice([], [], -math.inf), k, request.backend.name)
+
+    def search(engine: Backend) -> Gateways:
         choice = Search(arcs, engine, damping, ends, eligible).run(k, graph._labels._ranks)
-    return _describe(graph, ends, choice, k, engine.name)
+        return _describe(graph, ends, choice, k, engine.name)
+
+    return request.run(arcs, search)
 
 
 def _checked_ends(graph: Graph, sources: Any, targets: Any) -> Ends:

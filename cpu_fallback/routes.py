@@ -1,0 +1,88 @@
+"""Breadth-first search and Dijkstra with a cutoff, at a cost that follows the nodes reached."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_fallback.compiling import compiled
+from cpu_fallback.heap import Heap, lift, pop
+from cpu_fallback.pattern import Floats
+
+Ints = NDArray[np.int64]
+Edges = tuple[NDArray[np.integer], NDArray[np.integer], Floats]
+
+
+class Workspace(NamedTuple):
+    """For one search at a time. The heap's keys are the distances, infinite between searches."""
+
+    heap: Heap
+    predecessors: Ints
+    reached: Ints
+
+    @classmethod
+    def for_ranks(cls, ranks: Ints) -> "Workspace":
+        n = len(ranks)
+        heap = Heap(np.full(n, math.inf), ranks, np.empty(n, np.int64), np.empty(n, np.int64))
+        return cls(heap, np.empty(n, np.int64), np.empty(n, np.int64))
+
+
+@compiled
+def _breadth_first(edges: Edges, source: int, cutoff: float, space: Workspace) -> int:
+    offsets, neighbours, _ = edges
+    distances, ranks, predecessors = space.heap.keys, space.heap.ranks, space.predecessors
+    space.reached[0] = source
+    done, count = 0, 1
+    while done < count and distances[space.reached[done]] + 1.0 <= cutoff:
+        node = space.reached[done]
+        reach = distances[node] + 1.0
+        for edge in range(offsets[node], offsets[node + 1]):
+            other = neighbours[edge]
+            if reach < distances[other]:
+                distances[other], predecessors[other] = reach, node
+                space.reached[count] = other
+                count += 1
+            elif reach == distances[other] and ranks[node] < ranks[predecessors[other]]:
+                predecessors[other] = node
+        done += 1
+    return count
+
+
+@compiled
+def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int:
+    offsets, neighbours, lengths = edges
+    heap, predecessors = space.heap, space.predecessors
+    distances = heap.keys
+    heap.items[0] = source
+    size, count = 1, 0
+    while size:
+        size -= 1
+        node = space.reached[count] = pop(heap, size)
+        count += 1
+        for edge in range(offsets[node], offsets[node + 1]):
+            other, reach = np.int64(neighbours[edge]), distances[node] + lengths[edge]
+            if reach > cutoff:
+                continue
+            if reach < distances[other]:
+                is_new = distances[other] == math.inf
+                distances[other], predecessors[other] = reach, node
+                lift(heap, other, size if is_new else heap.place[other])
+                size += is_new
+            elif distances[node] < reach == distances[other]:
+                is_first = heap.ranks[node] < heap.ranks[predecessors[other]]
+                predecessors[other] = node if is_first else predecessors[other]
+    return count
+
+
+def search(
+    edges: Edges, hops: bool, source: int, cutoff: float, space: Workspace
+) -> tuple[Ints, Floats, Ints]:
+    """The nodes within ``cutoff`` by rising distance, their distances and their predecessors."""
+    space.heap.keys[source], space.predecessors[source] = 0.0, -1
+    cutoff = min(float(cutoff), np.finfo(np.float64).max)  # a sum that overflows is out of reach
+    count = (_breadth_first if hops else _dijkstra)(edges, source, cutoff, space)
+    nodes = space.reached[:count].copy()
+    distances = space.heap.keys[nodes]
+    space.heap.keys[nodes] = math.inf
+    return nodes, distances, space.predecessors[nodes]

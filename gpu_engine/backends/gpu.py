@@ -1,0 +1,99 @@
+"""Find out, once in a process, whether there is a GPU and whether it gives right answers."""
+
+import importlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from gpu_engine import _progress
+from gpu_engine._cache import Cache
+from gpu_engine.backends import comparison
+from gpu_engine.backends.cuda import CudaBackend
+from gpu_engine.backends.cuda.device import Device
+from gpu_engine.backends.protocol import Backend
+from gpu_engine.errors import DeviceError, Error
+
+INSTALL = (
+    "From gpu_engine's source folder, run pip install '.[cuda13]', or '.[cuda12]' if nvidia-smi "
+    "shows CUDA 12"
+)
+_CHECK_NODES = 2100  # enough for a hub that takes a whole block
+_NO_DEVICE = 100  # cudaErrorNoDevice
+
+_found = Cache()
+
+
+class Finding(NamedTuple):
+    """A usable back end, or why there is none."""
+
+    backend: CudaBackend | None
+    problem: str = ""
+    is_fault: bool = False  # there is, or may well be, a GPU, and it does not work
+
+
+def _import(module: str, shown: str) -> tuple[Any, Finding]:
+    try:
+        return importlib.import_module(module), Finding(None)
+    except Exception as error:  # a half-installed GPU library fails in many ways
+        if isinstance(error, ModuleNotFoundError) and error.name == module:
+            return None, Finding(None, f"{shown} is not installed")
+        return None, Finding(None, f"{shown} cannot be imported ({error})", is_fault=True)
+
+
+def find_cupy() -> tuple[Any, Finding]:
+    """CuPy if it sees a device; otherwise None, and the reason."""
+    cupy, failure = _import("cupy", "CuPy")
+    if cupy is None:
+        return None, failure
+    try:
+        if cupy.cuda.runtime.getDeviceCount() > 0:
+            return cupy, Finding(None)
+    except Exception as error:
+        if not cupy.cuda.runtime.driverGetVersion():
+            return None, Finding(None, "no NVIDIA driver is installed")
+        if getattr(error, "status", None) != _NO_DEVICE:
+            return None, Finding(None, f"the NVIDIA driver cannot be used ({error})", is_fault=True)
+    return None, Finding(None, "no CUDA device is visible")
+
+
+def _check(backend: Backend, operations: Callable[[Backend], comparison.Operations]) -> None:
+    _progress.report("Checking the GPU")
+    for agreement in comparison.compare(backend, operations):
+        if not agreement.holds:
+            raise DeviceError(
+                f"the GPU disagrees with the CPU by {agreement.error:.1e} in "
+                f"'{agreement.operation}'; please report the output of 'gpu-engine doctor'"
+            )
+
+
+def find_cugraph() -> Any:
+    """pylibcugraph, or the reason why there is none. Only traversals wait for its slow import."""
+    cugraph, failure = _import("pylibcugraph", "cuGraph")
+    return cugraph or failure.problem
+
+
+def _checked_cugraph(device: Device) -> Any:
+    cugraph = find_cugraph()
+    if not isinstance(cugraph, str):
+        _check(CudaBackend(device, lambda: cugraph), partial(comparison.traversals, n=_CHECK_NODES))
+    return cugraph
+
+
+def _probe() -> Finding:
+    cupy, failure = find_cupy()
+    if cupy is None:
+        return failure
+    try:
+        device = Device(cupy)
+        backend = CudaBackend(
+            device, lambda: _found.get("cugraph", lambda: _checked_cugraph(device))
+        )
+        _check(backend, partial(comparison.solves, n=_CHECK_NODES, damping=0.3))
+    except Error as error:
+        return Finding(None, str(error), is_fault=True)
+    return Finding(backend)
+
+
+def find() -> Finding:
+    """The CUDA back end, once it has passed a quick comparison with the CPU."""
+    return _found.get("backend", _probe)
