@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-sanitized lint bench clean
 
 demo: $(VENV)/.installed
 	$(BIN)/gpu-engine demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest
+
+# The emulated CUDA tests again, under AddressSanitizer and UndefinedBehaviorSanitizer.
+test-sanitized: $(VENV)/.installed-dev
+	GPU_ENGINE_TEST_SANITIZED=1 ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
+	$(BIN)/python -m pytest -m emulated --capture=sys -p no:cacheprovider
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -7,21 +7,17 @@ from importlib.metadata import version
 from pathlib import Path
 from statistics import mean, median
 
+import gpu_engine as ge
 from benchmarks import inputs, memory
 from benchmarks.questions import SIZES, Rounds
 
 _ROWS = (  # ours, as shown, and what it is compared with
-    ("preparation", "preparation, once", "igraph"),
-    ("proximity", "proximity", "igraph"),
-    ("gateways", "gateways, k=10", "igraph"),
-    ("connect", "connect, whole graph", "scipy"),
+    ("preparation", "preparation, once", "pagerank"),
+    ("proximity", "proximity", "pagerank"),
+    ("gateways", "gateways, k=10", "pagerank"),
+    ("connect", "connect, whole graph", "cg"),
     *((size, f"connect, {size} candidates", "connect") for size in SIZES),
 )
-_PEERS = {
-    "igraph": "igraph personalized_pagerank",
-    "scipy": "SciPy cg, voltages only",
-    "connect": "our connect, whole graph",
-}
 
 
 def _arguments() -> argparse.Namespace:
@@ -30,6 +26,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument("--graph", default=inputs.DEFAULT_GRAPH, help="a file, or its name there")
     parser.add_argument("--queries", type=int, default=15, help="pairs of nodes to time")
     parser.add_argument("--seed", type=int, default=0, help="for choosing the pairs")
+    parser.add_argument(
+        "--backend", choices=("cpu", "cuda"), default="cpu", help="also picks the peers"
+    )
     parser.add_argument("--quick", action="store_true", help="a small generated graph, 3 queries")
     return parser.parse_args()
 
@@ -39,7 +38,9 @@ def _print_times(rounds: Rounds) -> None:
     print("\n| ours | seconds | beside | seconds | times as fast |\n|---|--:|---|--:|--:|")
     for name, shown, peer in _ROWS:
         ours, theirs = seconds[name], seconds[peer]
-        print(f"| {shown} | {ours:.3f} | {_PEERS[peer]} | {theirs:.3f} | {theirs / ours:.1f} |")
+        print(
+            f"| {shown} | {ours:.3f} | {rounds.peers[peer]} | {theirs:.3f} | {theirs / ours:.1f} |"
+        )
     print("\n| candidates | captured flow kept: median | mean | worst |\n|---|--:|--:|--:|")
     for size, kept in rounds.kept.items():
         print(f"| {size} | {median(kept):.1%} | {mean(kept):.1%} | {min(kept):.1%} |")
@@ -47,6 +48,7 @@ def _print_times(rounds: Rounds) -> None:
 
 def main() -> None:
     arguments = _arguments()
+    ge.proximity(ge.example("karate"), 1, backend=arguments.backend)  # fail early without a GPU
     path = None if arguments.quick else inputs.find_graph(arguments.data, arguments.graph)
     papers, queries = (8_000, 3) if arguments.quick else (300_000, arguments.queries)
     graph = inputs.load(path, papers)
@@ -56,7 +58,7 @@ def main() -> None:
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}; Python {platform.python_version()}, {packages}")
 
-    rounds = Rounds(graph)
+    rounds = Rounds(graph, arguments.backend)
     for at, pair in enumerate([warm_up, *pairs]):
         rounds.walks(*pair)
         rounds.circuits(*pair)
@@ -67,10 +69,14 @@ def main() -> None:
             rounds.preparation(*pair)
     _print_times(rounds)
 
-    print("\n| whole process, reading included | peak MB |\n|---|--:|")
+    print("\n| whole process, reading included | peak host MB |\n|---|--:|")
     for question in ("proximity", "gateways", "connect"):
-        print(f"| {question} | {memory.peak_bytes(question, path, papers, pairs[:3]) / 1e6:.0f} |")
+        peak = memory.peak_bytes(question, arguments.backend, path, papers, pairs[:3])
+        print(f"| {question} | {peak / 1e6:.0f} |")
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except ge.Error as error:
+        raise SystemExit(f"error: {error}") from None

@@ -20,18 +20,22 @@ def _peak_bytes() -> int:
     )
 
 
-def _measure(question: str, path: Path | None, papers: int, pairs: list[tuple[Any, Any]]) -> int:
+def _measure(
+    question: str, backend: str, path: Path | None, papers: int, pairs: list[tuple[Any, Any]]
+) -> int:
     graph = inputs.load(path, papers)
     for source, target in pairs:
         if question == "proximity":
-            ge.proximity(graph, source)
+            ge.proximity(graph, source, backend=backend)
         elif question == "gateways":
-            ge.gateways(graph, source, target, k=10)
+            ge.gateways(graph, source, target, k=10, backend=backend)
         else:
-            ge.connect(graph, source, target)
+            ge.connect(graph, source, target, backend=backend)
     return _peak_bytes()
 
 
-def peak_bytes(question: str, path: Path | None, papers: int, pairs: list[tuple[Any, Any]]) -> int:
+def peak_bytes(
+    question: str, backend: str, path: Path | None, papers: int, pairs: list[tuple[Any, Any]]
+) -> int:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, question, path, papers, pairs).result()
+        return pool.submit(_measure, question, backend, path, papers, pairs).result()

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Cg = Callable[[sp.csr_array, Floats], Callable[[], tuple[Floats, int]]]
 
 
 def igraph_pagerank(strengths: sp.csr_array, directed: bool) -> Callable[[int], list[float]]:
@@ -21,18 +22,22 @@ def igraph_pagerank(strengths: sp.csr_array, directed: bool) -> Callable[[int], 
     )
 
 
-def scipy_voltages(strengths: sp.csr_array, source: int, target: int) -> Callable[[], Floats]:
+def scipy_cg(system: sp.csr_array, rhs: Floats) -> Callable[[], tuple[Floats, int]]:
+    return lambda: sp.linalg.cg(system, rhs, rtol=1e-12)
+
+
+def voltages_by(cg: Cg, strengths: sp.csr_array, source: int, target: int) -> Callable[[], Floats]:
     """CG on the system for alpha = 1. ``strengths`` is symmetric, with an empty diagonal."""
     free = np.flatnonzero(strengths.sum(axis=1))
     free = free[(free != source) & (free != target)]
     system = (sp.diags_array(2 * strengths.sum(axis=1)) - strengths).tocsr()[free][:, free]
-    rhs = strengths[[source]].toarray()[0, free]
+    run = cg(system, strengths[[source]].toarray()[0, free])
 
     def solve() -> Floats:
         voltages = np.zeros(strengths.shape[0])
-        voltages[free], failed = sp.linalg.cg(system, rhs, rtol=1e-12)
+        voltages[free], failed = run()
         if failed:
-            raise ArithmeticError("SciPy's CG did not converge")
+            raise ArithmeticError("the peer's CG did not converge")
         voltages[source] = 1
         return voltages
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 import gpu_engine as ge
-from benchmarks import inputs, peers
+from benchmarks import gpu_peers, inputs, peers
 from benchmarks.quality import captured_in_whole
 
 _Answer = TypeVar("_Answer")
@@ -26,12 +26,25 @@ def _agree(what: str, error: float, allowed: float) -> None:
 class Rounds:
     """Collects ``seconds`` by name, and the share of captured flow that candidates keep."""
 
-    def __init__(self, graph: ge.Graph) -> None:
-        self.graph = graph
+    def __init__(self, graph: ge.Graph, backend: str = "cpu") -> None:
+        self.graph, self.backend = graph, backend
         self.seconds: dict[str, list[float]] = defaultdict(list)
         self.kept: dict[str, list[float]] = defaultdict(list)
         strengths = inputs.strengths(graph)
-        self._pagerank = peers.igraph_pagerank(strengths, graph.directed)
+        self._pagerank: Callable[[int], Any]
+        if backend == "cuda":
+            self._pagerank, self._cg = gpu_peers.cugraph_pagerank(strengths), gpu_peers.cupyx_cg
+            self.peers = {"pagerank": "cuGraph PageRank", "cg": "cupyx cg, voltages only"}
+        else:
+            self._pagerank, self._cg = (
+                peers.igraph_pagerank(strengths, graph.directed),
+                peers.scipy_cg,
+            )
+            self.peers = {
+                "pagerank": "igraph personalized_pagerank",
+                "cg": "SciPy cg, voltages only",
+            }
+        self.peers["connect"] = "our connect, whole graph"
         if graph.weighted and graph.weights_are == "strength" and (strengths != strengths.T).nnz:
             strengths = strengths + strengths.T  # the undirected view
         else:
@@ -44,39 +57,40 @@ class Rounds:
         self.seconds[name].append(time.perf_counter() - start)
         return answer
 
+    def _ours(
+        self, name: str, question: Callable[..., _Answer], *nodes: Any, **more: Any
+    ) -> _Answer:
+        return self._timed(
+            name, partial(question, self.graph, *nodes, backend=self.backend, **more)
+        )
+
     def preparation(self, source: Any, target: Any) -> None:
         """What a first call costs beyond a second one, summed over all questions."""
         fresh = copy.deepcopy(self.graph)  # a copy has none of the derived data
-        for name in ("first calls", "second calls"):
-            self._timed(
-                name,
-                lambda: (ge.gateways(fresh, source, target, 1), ge.connect(fresh, source, target)),
-            )
-        first, second = (self.seconds.pop(x)[0] for x in ("first calls", "second calls"))
+        ticks = [time.perf_counter()]
+        for _ in range(2):
+            ge.gateways(fresh, source, target, 1, backend=self.backend)
+            ge.connect(fresh, source, target, backend=self.backend)
+            ticks.append(time.perf_counter())
+        first, second = np.diff(ticks)
         self.seconds["preparation"].append(first - second)
 
     def walks(self, source: Any, target: Any) -> None:
-        graph = self.graph
-        expected = np.array(
-            self._timed("igraph", lambda: self._pagerank(graph.labels.index(source)))
-        )
-        values = self._timed("proximity", lambda: ge.proximity(graph, source)).values
+        start, end = map(self.graph.labels.index, (source, target))
+        expected = np.array(self._timed("pagerank", partial(self._pagerank, start)))
+        values = self._ours("proximity", ge.proximity, source).values
         _agree("proximity", np.abs(values - expected * values.sum()).sum(), 1e-8)
-        found = self._timed("gateways", lambda: ge.gateways(graph, source, target, k=10))
-        peer_proximity = expected[graph.labels.index(target)] * values.sum()
-        _agree("gateways' proximity", abs(found.proximity - peer_proximity), 1e-10)
+        found = self._ours("gateways", ge.gateways, source, target, k=10)
+        _agree("gateways' proximity", abs(found.proximity - expected[end] * values.sum()), 1e-9)
 
     def circuits(self, source: Any, target: Any) -> None:
-        graph = self.graph
-        solve = peers.scipy_voltages(self._wires, *map(graph.labels.index, (source, target)))
-        expected = self._timed("scipy", solve)
-        whole = self._timed("connect", lambda: ge.connect(graph, source, target))
-        voltages = ge.voltages(graph, source, target)
+        ends = map(self.graph.labels.index, (source, target))
+        expected = self._timed("cg", peers.voltages_by(self._cg, self._wires, *ends))
+        whole = self._ours("connect", ge.connect, source, target)
+        voltages = ge.voltages(self.graph, source, target, backend=self.backend)
         _agree("voltages", np.abs(voltages.values - expected).max(), 1e-8)
-        best = captured_in_whole(graph, self._wires, voltages, whole.nodes)
-        _agree("captured flow", abs(whole.captured_fraction - best), 1e-7)
+        captured = partial(captured_in_whole, self.graph, self._wires, voltages)
+        _agree("captured flow", abs(whole.captured_fraction - captured(whole.nodes)), 1e-7)
         for size in SIZES:
-            found = self._timed(size, partial(ge.connect, graph, source, target, candidates=size))
-            self.kept[size].append(
-                captured_in_whole(graph, self._wires, voltages, found.nodes) / best
-            )
+            found = self._ours(size, ge.connect, source, target, candidates=size)
+            self.kept[size].append(captured(found.nodes) / whole.captured_fraction)

@@ -1,10 +1,12 @@
 import functools
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 import gpu_engine as ge
+from gpu_engine.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -38,3 +40,14 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def run(capsys, monkeypatch):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["gpu-engine", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code, *capsys.readouterr()
+
+    return run

@@ -63,3 +63,15 @@ def edge_weights(graph):
 def paper_circuit():
     """Figure 3 of the connection-subgraph paper."""
     return ge.Graph.from_edges(list("ssaabbc"), list("abbcctt"))
+
+
+def hub_weights(directed, n=1301):
+    """Sparse: one hub of 1,200 neighbours, rows of every shorter class, and empty rows."""
+    rng = np.random.default_rng(0)
+    lengths = [1200, 90, 20, 10, 6, 3, *[1] * 300]
+    tails = np.repeat(np.arange(len(lengths)) + 5, lengths)
+    heads = np.concatenate([rng.choice(np.arange(20, n - 30), x, replace=False) for x in lengths])
+    arcs = sp.csr_array((rng.uniform(1, 2, len(tails)) * (tails != heads), (tails, heads)), (n, n))
+    weights = (arcs + arcs.T * (2 if directed else 1)).tocsr()
+    weights.eliminate_zeros()
+    return weights

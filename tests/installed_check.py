@@ -1,16 +1,15 @@
 """Run by .ci/run against the installed wheel: every compiled path, on the newest dependencies."""
 
-from importlib import resources
-
 import numpy as np
 import scipy.sparse as sp
 
 import gpu_engine as ge
+from gpu_engine.backends.cuda.source import module_text
 
 
 def main():
     assert "site-packages" in ge.__file__
-    assert resources.files("gpu_engine.kernels").is_dir()
+    assert "cg_advance" in module_text()
     arcs = (np.random.default_rng(0).random((700, 700)) < 0.1).astype(float)
     for weights in (arcs, arcs + arcs.T):
         graph = ge.Graph.from_scipy(sp.csr_array(weights))
@@ -18,7 +17,7 @@ def main():
         assert np.abs(ge.proximity(graph, 0).values - walks[:, 0]).sum() < 1e-9
         gains = (walks[1] * walks[:, 0] / walks.diagonal())[2:]
         assert ge.gateways(graph, 0, 1, k=10).nodes[0] == 2 + gains.argmax()
-    assert ge.connect(graph, 0, 1, candidates="small").nodes == ge.connect(graph, 0, 1).nodes
+    assert ge.connect(graph, 0, 1, candidates="large").nodes == ge.connect(graph, 0, 1).nodes
     print("The installed wheel agrees with dense linear algebra.")
 
 

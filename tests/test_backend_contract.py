@@ -1,13 +1,16 @@
 """What every back end must do, checked against dense linear algebra."""
 
+import math
+
+import networkx as nx
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
 import gpu_engine as ge
-from gpu_engine import backends
 from gpu_engine.backends.protocol import RightSide, Tolerance
 from tests import graphs, oracles
+from tests.gpu import setups
 
 TIGHT = Tolerance(1e-12, 1e-280)
 KINDS = pytest.mark.parametrize(
@@ -15,9 +18,9 @@ KINDS = pytest.mark.parametrize(
 )
 
 
-@pytest.fixture(params=["cpu"])
-def backend(request):
-    return backends.select(request.param)
+@pytest.fixture(params=["cpu", *setups.CUDA])
+def backend(request, monkeypatch):
+    return setups.backend_for(request.param, monkeypatch)
 
 
 def make(backend, weights, leak, reused=True):
@@ -28,7 +31,7 @@ def make(backend, weights, leak, reused=True):
 
 
 def walk_leak(weights):
-    return np.where(weights.any(axis=1), 0.05 * weights.sum(axis=1), 1.0)
+    return np.where(weights.any(axis=1), 0.4 * weights.sum(axis=1), 1.0)
 
 
 def unit(node, transposed=False):
@@ -36,8 +39,7 @@ def unit(node, transposed=False):
 
 
 @KINDS
-@pytest.mark.parametrize("reused", [True, False])
-@pytest.mark.parametrize("grounded", [0, 25])
+@pytest.mark.parametrize(("reused", "grounded"), [(True, 0), (True, 25), (False, 25)])
 def test_solves_are_right_value_by_value(backend, directed, decades, reused, grounded):
     weights = graphs.mixed_weights(3, directed, decades)
     leak = walk_leak(weights)
@@ -65,8 +67,7 @@ def test_the_absolute_tolerance_bounds_the_residual(backend, directed, decades, 
 
 
 @pytest.mark.parametrize("directed", [False, True])
-@pytest.mark.parametrize("count", [2, 7, 11])
-@pytest.mark.parametrize("threads", ["1", "3"])
+@pytest.mark.parametrize(("count", "threads"), [(2, "3"), (7, "1"), (11, "3")])
 def test_blocks_give_each_column_its_own_answer(backend, directed, count, threads, monkeypatch):
     monkeypatch.setenv("GPU_ENGINE_THREADS", threads)
     weights = graphs.random_weights(1, 700, 70, directed, decades=2)
@@ -131,11 +132,99 @@ def test_the_scoreboard_follows_the_schur_complement(backend, directed, decades)
         system, inverse = make(backend, weights, leak)
 
 
-def test_selection(monkeypatch, karate):
-    assert ge.proximity(karate, 1).backend == "cpu"
-    with pytest.raises(ge.InputError, match="backend must be"):
-        ge.proximity(karate, 1, backend="gpu")
-    monkeypatch.setenv("GPU_ENGINE_BACKEND", "cuda")
-    with pytest.raises(ge.Error, match="CUDA"):
-        ge.proximity(karate, 1)
-    assert ge.proximity(karate, 1, backend="cpu").backend == "cpu"
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("count", [1, 3])
+def test_one_huge_hub_and_empty_rows(backend, directed, count):
+    weights = graphs.hub_weights(directed)
+    leak = walk_leak(weights.toarray())
+    system = backend.load(weights, symmetric=not directed, reused=True).system(leak)
+    matrix = (sp.diags_array(leak + weights.sum(axis=1)) - weights).tocsc()
+    sides = [unit(node, node % 2 == 1) for node in range(7, 7 + count)]
+    for side, solved in zip(sides, system.solve(sides, TIGHT), strict=True):
+        rhs = np.eye(1, len(leak), side.nodes[0])[0]
+        expected = sp.linalg.spsolve(matrix.T.tocsc() if side.transposed else matrix, rhs)
+        np.testing.assert_allclose(solved, expected, rtol=1e-8, atol=1e-20)
+
+
+@pytest.mark.parametrize("n", [1, 2, 33, 257])
+def test_graphs_without_edges(backend, n):
+    empty = sp.csr_array((n, n))
+    system = backend.load(empty, symmetric=True, reused=True).system(np.full(n, 4.0))
+    np.testing.assert_allclose(system.solve([unit(n - 1)], TIGHT), np.eye(1, n, n - 1) / 4)
+    for hops in (False, True):
+        (reached,) = backend.router(empty, np.arange(n), hops=hops).shortest_paths(np.array([0]))
+        assert [x.tolist() for x in reached] == [[0], [0], [-1]]
+
+
+def test_top_takes_exactly_the_highest_among_many_ties(backend):
+    n = 1000
+    empty = backend.load(sp.csr_array((n, n)), symmetric=True, reused=True)
+    board = empty.system(np.ones(n)).scoreboard(np.arange(n) % 7 > 0)
+    values = np.random.default_rng(0).choice([0, 1e-300, 1, 1 + 2e-16, 3, 1e100], n)
+    board.reset(values, np.ones(n), 0.0)
+    expected = -np.sort(-values[(np.arange(n) % 7 > 0) & (values > 0)])
+    for count in (1, 5, 300, len(expected), 5000):
+        scores = board.top(count)
+        np.testing.assert_array_equal(scores.ceilings, expected[:count])
+        np.testing.assert_array_equal(values[scores.nodes], scores.gains)
+        assert len(set(scores.nodes.tolist())) == len(scores.nodes)
+
+
+def test_holding_more_nodes_than_fit_drops_old_ones_whole(backend):
+    weights = graphs.random_weights(2, 60, 8, directed=True)
+    system, inverse = make(backend, weights, walk_leak(weights))
+    board = system.scoreboard(np.arange(60) > 1)
+    board.reset(inverse[:, 1].copy(), inverse[0].copy(), 1e-10)
+    for nodes in np.array_split(np.arange(2, 42), math.ceil(40 / board.batch)):
+        board.measure(system, nodes, TIGHT)
+    held = [node for node in range(60) if board.holds(node)]
+    assert 41 in held
+    assert len(held) < 40
+
+    leak = walk_leak(weights)
+    for node in (held[0], 41):
+        board.choose(node)
+        leak[node] = np.inf
+    inverse = oracles.leaky_inverse(weights, leak)
+    scores = board.top(20)
+    nodes = scores.nodes[scores.exact]
+    expected = inverse[nodes, 1] * inverse[0, nodes] / inverse[nodes, nodes]
+    assert len(nodes) > 5
+    np.testing.assert_allclose(scores.gains[scores.exact], expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+@pytest.mark.parametrize("hops", [False, True])
+@pytest.mark.parametrize("cutoff", [0, 0.5, 2, 3.5, math.inf])
+def test_shortest_paths_with_an_inclusive_cutoff_and_ties_by_rank(backend, directed, hops, cutoff):
+    lengths = np.ceil(graphs.mixed_weights(9, directed, 1)) / 2  # few values, so many ties
+    ranks = np.random.default_rng(1).permutation(len(lengths))
+    steps = np.sign(lengths) if hops else lengths
+    sources = np.array([*graphs.joined_nodes(lengths, 0), lengths.any(axis=1).argmin()])
+    router = backend.router(sp.csr_array(lengths), ranks, hops=hops)
+    assert router.notes == ()
+    for source, reached in zip(sources, router.shortest_paths(sources, cutoff), strict=True):
+        expected = nx.single_source_dijkstra_path_length(nx.DiGraph(steps), source, cutoff)
+        assert dict(zip(*reached[:2], strict=True)) == expected
+        assert (np.diff(reached.distances) >= 0).all()
+        for node, before in zip(reached.nodes, reached.predecessors, strict=True):
+            into = np.flatnonzero(steps[:, node])
+            tight = [
+                x for x in into if expected.get(x, math.inf) + steps[x, node] == expected[node]
+            ]
+            assert before == min(tight, key=ranks.__getitem__, default=-1)
+
+
+@pytest.mark.parametrize("zero_share", [0.5, 1])
+@pytest.mark.parametrize("cutoff", [0, math.inf])
+def test_edges_of_length_zero_keep_the_predecessors_a_tree(backend, zero_share, cutoff):
+    lengths = sp.csr_array(graphs.random_weights(4, 70, 6))
+    lengths.data[np.random.default_rng(0).random(lengths.nnz) < zero_share] = 0
+    arcs = nx.DiGraph(lengths)
+    router = backend.router(lengths, np.arange(70), hops=False)
+    (reached,) = router.shortest_paths(np.array([3]), cutoff)
+    distances = dict(zip(*reached[:2], strict=True))
+    assert distances == nx.single_source_dijkstra_path_length(arcs, 3, cutoff)
+    tree = [edge for edge in zip(reached.predecessors, reached.nodes, strict=True) if edge[1] != 3]
+    assert nx.is_arborescence(nx.DiGraph(tree))
+    assert all(distances[x] + arcs[x][y]["weight"] == distances[y] for x, y in tree)

@@ -9,20 +9,9 @@ import pytest
 
 import gpu_engine as ge
 from gpu_engine import _progress
-from gpu_engine.cli import feedback, main, text
+from gpu_engine.cli import feedback, text
 
 EDGES = "source,target,weight\nAnn,Bob,2\nBob,Cy,1\nAnn,Dee,1\nDee,Cy,1\nEve,Eve,1\nAnn,Bob,1\n"
-
-
-@pytest.fixture
-def run(capsys, monkeypatch):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["gpu-engine", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
 
 
 def python(*arguments, **environment):
