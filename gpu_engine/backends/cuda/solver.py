@@ -15,7 +15,7 @@ from gpu_engine.backends.cuda.source import MAX_WIDTH
 from gpu_engine.backends.protocol import Floats, RightSide, Tolerance
 
 _BURST = 8  # even, as CG brings x up to date at every second step
-_MAX_CG_STEPS = 200_000  # in one pass
+_MAX_CG_STEPS = 200_000  # in one pass; even, like the limit for small graphs
 _MAX_WALK_PATIENCE = 500_000
 _SCALAR_FIELDS = 7  # the first two are RUNNING and UNIT
 
@@ -87,7 +87,7 @@ class Block:
         sums = self._partials, np.int32(self._product_blocks), partials, np.int32(blocks), shift
 
         device.launch("cg_begin", blocks, diagonal, scalars, n, shift, *directions, partials)
-        for step in range(_MAX_CG_STEPS):
+        for step in range(min(1000 + 10 * self.matrix.n, _MAX_CG_STEPS)):
             is_odd = np.int32(step % 2)
             now, before = directions[::-1] if is_odd else directions
             inputs = diagonal, scalars, now
