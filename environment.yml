@@ -1,6 +1,7 @@
 # conda env create -f environment.yml
 name: gpu-engine
 channels:
+  - rapidsai
   - conda-forge
 dependencies:
   - python>=3.11
@@ -11,6 +12,11 @@ dependencies:
   - rich>=13.7,<16
   - scipy>=1.15,<2
   - typer>=0.16,<1
+  # For the GPU; leave these four out for the CPU alone. Match cuda-version to your driver.
+  - cuda-version=13.*
+  - cudf>=26.10
+  - cupy>=14.2,<15
+  - pylibcugraph>=26.10
   - pip
   - pip:
       - --editable .
