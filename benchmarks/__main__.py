@@ -8,7 +8,7 @@ from pathlib import Path
 from statistics import mean, median
 
 import gpu_engine as ge
-from benchmarks import inputs, memory
+from benchmarks import grouping, inputs, memory
 from benchmarks.questions import SIZES, Rounds
 
 _ROWS = (  # ours, as shown, and what it is compared with
@@ -22,6 +22,7 @@ _ROWS = (  # ours, as shown, and what it is compared with
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("suite", nargs="?", choices=("walks", "dot2dot"), default="walks")
     parser.add_argument("--data", type=Path, help="folder of graphs (default: $GPU_ENGINE_DATA)")
     parser.add_argument("--graph", default=inputs.DEFAULT_GRAPH, help="a file, or its name there")
     parser.add_argument("--queries", type=int, default=15, help="pairs of nodes to time")
@@ -46,18 +47,10 @@ def _print_times(rounds: Rounds) -> None:
         print(f"| {size} | {median(kept):.1%} | {mean(kept):.1%} | {min(kept):.1%} |")
 
 
-def main() -> None:
-    arguments = _arguments()
-    ge.proximity(ge.example("karate"), 1, backend=arguments.backend)  # fail early without a GPU
-    path = None if arguments.quick else inputs.find_graph(arguments.data, arguments.graph)
-    papers, queries = (8_000, 3) if arguments.quick else (300_000, arguments.queries)
-    graph = inputs.load(path, papers)
+def _walks(
+    arguments: argparse.Namespace, graph: ge.Graph, path: Path | None, papers: int, queries: int
+) -> None:
     warm_up, *pairs = inputs.query_pairs(graph, 1 + queries, arguments.seed)
-    packages = ", ".join(f"{x} {version(x)}" for x in ("numba", "numpy", "scipy", "igraph"))
-    print(f"{path.name if path else 'Generated co-authorship'}: {graph}; {queries} queries")
-    machine = f"{platform.machine()}, {os.cpu_count()} cores"
-    print(f"{machine}; Python {platform.python_version()}, {packages}")
-
     rounds = Rounds(graph, arguments.backend)
     for at, pair in enumerate([warm_up, *pairs]):
         rounds.walks(*pair)
@@ -68,11 +61,39 @@ def main() -> None:
         elif at <= 3:
             rounds.preparation(*pair)
     _print_times(rounds)
+    asked = dict.fromkeys(("proximity", "gateways", "connect"), pairs[:3])
+    memory.print_peaks(asked, arguments.backend, path, papers)
 
-    print("\n| whole process, reading included | peak host MB |\n|---|--:|")
-    for question in ("proximity", "gateways", "connect"):
-        peak = memory.peak_bytes(question, arguments.backend, path, papers, pairs[:3])
-        print(f"| {question} | {peak / 1e6:.0f} |")
+
+def _dot2dot(
+    arguments: argparse.Namespace, graph: ge.Graph, path: Path | None, papers: int, queries: int
+) -> None:
+    long = 50 if arguments.quick else 500
+    grouping.print_times(graph, long, queries, arguments.backend)
+    lists = [grouping.lists(graph, kind, long, 1)[0] for kind in ("sampled", "scattered")]
+    memory.print_peaks({"dot2dot": lists}, arguments.backend, path, papers)
+    for name in grouping.GRAPHS:
+        if path and (other := path.with_name(name)).exists() and other != path:
+            grouping.print_bits(name, ge.read(other), 5, arguments.backend)
+    samples = 1 if arguments.quick else 3  # NetworkX is slow on a large graph
+    grouping.print_bits(path.name if path else "Generated", graph, samples, arguments.backend)
+
+
+def main() -> None:
+    arguments = _arguments()
+    ge.proximity(ge.example("karate"), 1, backend=arguments.backend)  # fail early without a GPU
+    path = None if arguments.quick else inputs.find_graph(arguments.data, arguments.graph)
+    papers, queries = (8_000, 3) if arguments.quick else (300_000, arguments.queries)
+    graph = inputs.load(path, papers)
+    packages = ", ".join(f"{x} {version(x)}" for x in ("numba", "numpy", "scipy", "igraph"))
+    print(f"{path.name if path else 'Generated co-authorship'}: {graph}; {queries} queries")
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}; Python {platform.python_version()}, {packages}")
+
+    if arguments.suite == "walks":
+        _walks(arguments, graph, path, papers, queries)
+    else:
+        _dot2dot(arguments, graph, path, papers, queries)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """The graph and the queries that a run uses."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 import gpu_engine as ge
 
@@ -49,14 +51,38 @@ def strengths(graph: ge.Graph) -> sp.csr_array:
     return matrix
 
 
+@functools.lru_cache(maxsize=1)
+def largest_component(graph: ge.Graph) -> NDArray[np.intp]:
+    component = sp.csgraph.connected_components(graph.to_scipy(), connection="strong")[1]
+    return np.flatnonzero(component == np.bincount(component).argmax())
+
+
+def well_connected(graph: ge.Graph) -> NDArray[np.intp]:
+    """Nodes of degree 20 or more (on sparser graphs, the top 3%) that reach each other."""
+    joined: NDArray[np.intp] = largest_component(graph)
+    degrees = np.diff(graph.to_scipy().indptr)[joined]
+    return joined.compress(degrees >= min(_LEAST_DEGREE, np.quantile(degrees, 0.97)))
+
+
 def query_pairs(graph: ge.Graph, count: int, seed: int) -> list[tuple[Any, Any]]:
-    """Distinct nodes of degree 20 or more (on sparser graphs, the top 3%) that reach each other."""
-    matrix = graph.to_scipy()
-    degrees = np.diff(matrix.indptr)
-    component = sp.csgraph.connected_components(matrix, connection="strong")[1]
-    joined = component == np.bincount(component).argmax()
-    least = min(_LEAST_DEGREE, np.quantile(degrees[joined], 0.97))
-    pool = np.flatnonzero(joined & (degrees >= least))
+    pool = well_connected(graph)
     rng = np.random.default_rng(seed)
     pairs = [rng.choice(pool, 2, replace=False) for _ in range(count)]
     return [(graph.labels[first], graph.labels[second]) for first, second in pairs]
+
+
+def walk_sample(graph: ge.Graph, count: int, rate: float, seed: int) -> list[Any]:
+    """Marked nodes as in the Dot2Dot paper: visit three neighbours, mark each at ``rate``, go on.
+
+    The walk starts in the largest component, and goes on from one of the neighbours just visited.
+    """
+    edges = graph.to_scipy()
+    rng = np.random.default_rng(seed)
+    node = int(rng.choice(largest_component(graph)))
+    marked = {node: None}
+    while len(marked) < count:
+        neighbours = edges.indices[edges.indptr[node] : edges.indptr[node + 1]]
+        visited = rng.choice(neighbours, min(3, len(neighbours)), replace=False)
+        marked.update(dict.fromkeys(visited[rng.random(len(visited)) < rate].tolist()))
+        node = int(visited[0])
+    return [graph.labels[node] for node in list(marked)[:count]]

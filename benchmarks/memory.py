@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 import sys
+from collections.abc import Mapping
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -21,21 +22,27 @@ def _peak_bytes() -> int:
 
 
 def _measure(
-    question: str, backend: str, path: Path | None, papers: int, pairs: list[tuple[Any, Any]]
+    question: str, queries: list[Any], backend: str, path: Path | None, papers: int
 ) -> int:
     graph = inputs.load(path, papers)
-    for source, target in pairs:
+    for nodes in queries:
         if question == "proximity":
-            ge.proximity(graph, source, backend=backend)
+            ge.proximity(graph, nodes[0], backend=backend)
         elif question == "gateways":
-            ge.gateways(graph, source, target, k=10, backend=backend)
+            ge.gateways(graph, nodes[0], nodes[1], k=10, backend=backend)
+        elif question == "connect":
+            ge.connect(graph, nodes[0], nodes[1], backend=backend)
         else:
-            ge.connect(graph, source, target, backend=backend)
+            ge.dot2dot(graph, nodes, backend=backend)
     return _peak_bytes()
 
 
-def peak_bytes(
-    question: str, backend: str, path: Path | None, papers: int, pairs: list[tuple[Any, Any]]
-) -> int:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_measure, question, backend, path, papers, pairs).result()
+def print_peaks(
+    asked: Mapping[str, list[Any]], backend: str, path: Path | None, papers: int
+) -> None:
+    """``asked`` gives the nodes of each query, by question."""
+    print("\n| whole process, reading included | peak host MB |\n|---|--:|")
+    for question, queries in asked.items():
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            peak = pool.submit(_measure, question, queries, backend, path, papers).result()
+        print(f"| {question} | {peak / 1e6:.0f} |", flush=True)

@@ -4,8 +4,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Makes an index, or a literal, int64, so that Numba compiles one version of what it is passed to.
+wide = cast(Callable[[Any], int], np.int64)
 
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},  # fused multiply-add only: sums keep their order, inf its meaning

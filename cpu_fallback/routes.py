@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 from numpy.typing import NDArray
 
 from cpu_fallback.compiling import compiled
@@ -11,7 +12,20 @@ from cpu_fallback.heap import Heap, lift, pop
 from cpu_fallback.pattern import Floats
 
 Ints = NDArray[np.int64]
-Edges = tuple[NDArray[np.integer], NDArray[np.integer], Floats]
+
+
+class Edges(NamedTuple):
+    offsets: NDArray[np.integer]
+    neighbours: NDArray[np.integer]
+    lengths: Floats
+    shortest: Floats  # in each row; infinite in an empty one
+
+    @classmethod
+    def of(cls, lengths: sp.csr_array) -> "Edges":
+        rows = np.flatnonzero(np.diff(lengths.indptr))
+        shortest = np.full(lengths.shape[0], math.inf)
+        shortest[rows] = np.minimum.reduceat(lengths.data, lengths.indptr[rows])
+        return cls(lengths.indptr, lengths.indices, lengths.data, shortest)
 
 
 class Workspace(NamedTuple):
@@ -24,13 +38,13 @@ class Workspace(NamedTuple):
     @classmethod
     def for_ranks(cls, ranks: Ints) -> "Workspace":
         n = len(ranks)
-        heap = Heap(np.full(n, math.inf), ranks, np.empty(n, np.int64), np.empty(n, np.int64))
+        heap = Heap(np.full(n, math.inf), ranks, np.empty(n, np.int64), np.full(n, -1))
         return cls(heap, np.empty(n, np.int64), np.empty(n, np.int64))
 
 
 @compiled
 def _breadth_first(edges: Edges, source: int, cutoff: float, space: Workspace) -> int:
-    offsets, neighbours, _ = edges
+    offsets, neighbours = edges.offsets, edges.neighbours
     distances, ranks, predecessors = space.heap.keys, space.heap.ranks, space.predecessors
     space.reached[0] = source
     done, count = 0, 1
@@ -51,24 +65,28 @@ def _breadth_first(edges: Edges, source: int, cutoff: float, space: Workspace) -
 
 @compiled
 def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int:
-    offsets, neighbours, lengths = edges
+    """Most nodes within a cutoff are too far out to lead anywhere. They never enter the heap."""
+    offsets, neighbours, lengths, shortest = edges
     heap, predecessors = space.heap, space.predecessors
     distances = heap.keys
-    heap.items[0] = source
-    size, count = 1, 0
+    heap.items[0] = space.reached[0] = source
+    size = count = 1
     while size:
         size -= 1
-        node = space.reached[count] = pop(heap, size)
-        count += 1
+        node = pop(heap, size)
         for edge in range(offsets[node], offsets[node + 1]):
             other, reach = np.int64(neighbours[edge]), distances[node] + lengths[edge]
             if reach > cutoff:
                 continue
             if reach < distances[other]:
-                is_new = distances[other] == math.inf
+                if distances[other] == math.inf:
+                    space.reached[count] = other
+                    count += 1
                 distances[other], predecessors[other] = reach, node
-                lift(heap, other, size if is_new else heap.place[other])
-                size += is_new
+                if reach + shortest[other] <= cutoff:
+                    is_new = heap.place[other] < 0
+                    lift(heap, other, size if is_new else heap.place[other])
+                    size += is_new
             elif distances[node] < reach == distances[other]:
                 is_first = heap.ranks[node] < heap.ranks[predecessors[other]]
                 predecessors[other] = node if is_first else predecessors[other]
@@ -78,7 +96,7 @@ def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int
 def search(
     edges: Edges, hops: bool, source: int, cutoff: float, space: Workspace
 ) -> tuple[Ints, Floats, Ints]:
-    """The nodes within ``cutoff`` by rising distance, their distances and their predecessors."""
+    """The nodes within ``cutoff``, their distances and their predecessors."""
     space.heap.keys[source], space.predecessors[source] = 0.0, -1
     cutoff = min(float(cutoff), np.finfo(np.float64).max)  # a sum that overflows is out of reach
     count = (_breadth_first if hops else _dijkstra)(edges, source, cutoff, space)

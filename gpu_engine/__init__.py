@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gpu_engine.graph import Graph
     from gpu_engine.io import read
     from gpu_engine.queries.connect import Candidates, Connection, Voltages, connect, voltages
+    from gpu_engine.queries.dot2dot import Grouping, Tree, description_length, dot2dot
     from gpu_engine.queries.gateways import Gateways, gateways
     from gpu_engine.queries.proximity import Proximity, proximity
 
@@ -38,11 +39,15 @@ __all__ = [
     "Error",
     "Gateways",
     "Graph",
+    "Grouping",
     "InputError",
     "NodeNotFound",
     "Proximity",
+    "Tree",
     "Voltages",
     "connect",
+    "description_length",
+    "dot2dot",
     "example",
     "gateways",
     "proximity",
@@ -56,6 +61,7 @@ _HOMES = {
     "graph": ("Graph",),
     "io": ("read",),
     "queries.connect": ("Candidates", "Connection", "Voltages", "connect", "voltages"),
+    "queries.dot2dot": ("Grouping", "Tree", "description_length", "dot2dot"),
     "queries.gateways": ("Gateways", "gateways"),
     "queries.proximity": ("Proximity", "proximity"),
 }

@@ -20,7 +20,7 @@ from gpu_engine.errors import InputError, NodeNotFound
 PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
 _SUGGESTIONS = 5
 _COMPARED = 2000  # labels that a misspelt one is compared with, letter by letter
-_REPORTED = 10
+_REPORTED = 10  # unknown labels that get suggestions
 
 
 def _sort_key(label: object) -> tuple[int, Any]:
@@ -169,7 +169,7 @@ class Labels(Sequence[Any]):
         """The labels' positions. All unknown labels are reported in one error."""
         labels = list(labels)
         found = self._find_many(labels)
-        missing = [_plain(x) for x, at in zip(labels, found, strict=True) if at is None]
+        missing = [plain(x) for x, at in zip(labels, found, strict=True) if at is None]
         if not missing:
             return np.array(found, np.int64)
         close = [self._close_to(label) for label in missing[:_REPORTED]]
@@ -179,7 +179,7 @@ class Labels(Sequence[Any]):
             for label, similar in zip(missing, close, strict=False)
         ]
         if len(missing) > _REPORTED:
-            lines.append(f"and {len(missing) - _REPORTED:,} more unknown labels")
+            lines.append(f"nor {', '.join(map(repr, missing[_REPORTED:]))}")
         raise NodeNotFound("\n".join(lines), missing[0], close[0])
 
     def _close_to(self, label: object) -> tuple[Any, ...]:
@@ -212,13 +212,13 @@ def _is_broken(label: object) -> bool:
     return isinstance(label, str) and re.search("[\ud800-\udfff]", label) is not None
 
 
-def _plain(label: Any) -> Any:
+def plain(label: Any) -> Any:
     return label.item() if isinstance(label, np.generic) else label
 
 
 def distinct_labels(values: Iterable[Any], argument: str) -> Labels:
     """Labels in the order given, which must all differ."""
-    listed = [_plain(value) for value in values]
+    listed = [plain(value) for value in values]
     seen = set()
     for label in listed:
         if not isinstance(label, Hashable):
@@ -246,5 +246,5 @@ def encode(columns: Sequence[pa.Array | list[Any]]) -> tuple[Labels, list[NDArra
             raise InputError(f"node labels must be hashable: {error}") from None
         position = {label: at for at, label in enumerate(distinct)}
         codes = np.fromiter(map(position.__getitem__, values), np.int32, len(values))
-        labels = Labels([_plain(label) for label in distinct])
+        labels = Labels([plain(label) for label in distinct])
     return labels, np.split(codes, np.cumsum([len(column) for column in columns])[:-1])

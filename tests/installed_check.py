@@ -17,7 +17,10 @@ def main():
         assert np.abs(ge.proximity(graph, 0).values - walks[:, 0]).sum() < 1e-9
         gains = (walks[1] * walks[:, 0] / walks.diagonal())[2:]
         assert ge.gateways(graph, 0, 1, k=10).nodes[0] == 2 + gains.argmax()
-    assert ge.connect(graph, 0, 1, candidates="large").nodes == ge.connect(graph, 0, 1).nodes
+    everything = ge.connect(graph, 0, 1, candidates=ge.Candidates(10**4, 10**4, 10**6))
+    assert everything.exact
+    assert everything.nodes == ge.connect(graph, 0, 1).nodes
+    assert ge.dot2dot(ge.example("karate"), [6, 7]).edges == ((6, 7),)
     print("The installed wheel agrees with dense linear algebra.")
 
 

@@ -20,6 +20,7 @@ QUESTIONS = {
     "gateways": lambda g, a, b, **more: ge.gateways(g, a, b, **{"k": 8, **more}),
     "proximity": lambda g, a, b, **more: ge.proximity(g, [a, b], **{"tol": 1e-12, **more}),
     "voltages": ge.voltages,
+    "dot2dot": lambda g, a, b, **more: ge.dot2dot(g, [a, b], "arborescence", **more),
 }
 EACH = pytest.mark.parametrize("ask", QUESTIONS.values(), ids=QUESTIONS)
 
@@ -28,6 +29,8 @@ def gist(answer):
     """Labels in order, and the numbers that go with them."""
     if hasattr(answer, "top"):
         return tuple(zip(*answer.top(30), strict=True))
+    if isinstance(answer, ge.Grouping):
+        return (answer.nodes, answer.edges), answer.bits
     if isinstance(answer, ge.Gateways):
         return answer.nodes, answer.gains
     return (answer.nodes, answer.edges, answer.paths), answer.node_fractions
@@ -51,8 +54,9 @@ def test_node_and_row_order_change_nothing_even_with_ties(ask, seed):
     assert_same(ask(shuffled, *ends), ask(graph, *ends))
 
 
-@EACH
+@pytest.mark.parametrize("ask", [ask for name, ask in QUESTIONS.items() if name != "dot2dot"])
 def test_relabelling_only_renames_the_answer(ask):
+    """Random weights leave no ties for the labels to break; dot2dot ignores weights."""
     weights = graphs.mixed_weights(6, decades=2)
     ends = graphs.joined_nodes(weights, 2)
     names = [f"n{at}" for at in np.random.default_rng(0).permutation(len(weights))]

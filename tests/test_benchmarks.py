@@ -18,6 +18,14 @@ def test_a_quick_run_reports_every_row(monkeypatch, capsys):
         assert f"| {row}" in out
 
 
+def test_a_quick_run_of_dot2dot(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["benchmarks", "dot2dot", "--quick"])
+    main()
+    out = capsys.readouterr().out
+    for row in ("sampled", "scattered", "dot2dot", "0.1", "0.9", "all"):
+        assert f"| {row} |" in out
+
+
 def test_a_wrong_answer_stops_the_run(monkeypatch):
     graph, honest = inputs.collaborations(500), ge.proximity
 

@@ -46,6 +46,24 @@ def test_tables(run, write):
     assert "Dee" in out
 
 
+def test_dot2dot(run, write):
+    star = write(
+        "".join(f"hub,{x}\n" for x in "abc") + "a,d\n" + "".join(f"x{x},\n" for x in range(99))
+    )
+    listed = write("name,p\nb,1\nc,1\nd,2\nghost,1\nphantom,1\n", "list.csv")
+    code, _, err = run("dot2dot", star, "a", "x1", "--marked", listed)
+    assert (code, "'ghost'" in err, "'phantom'" in err) == (2, True, True)
+    code, out, err = run("dot2dot", star, "a", "x1", "--marked", listed, "--skip-missing")
+    assert (code, "note: Skipped, as they are not in the graph: 'ghost', 'phantom'" in err) == (
+        0,
+        True,
+    )
+    assert out.startswith("5 marked nodes: 1 group with 1 connector, and 1 alone.")
+    assert "hub (connector)\n├─ a\n│  └─ d\n├─ b\n└─ c\n\nAlone\nx1\n" in out
+    _, out, _ = run("dot2dot", star, "a", "b", "--method", "k_level", "--level", 3, "--json")
+    assert json.loads(out) == ge.dot2dot(ge.read(star), ["a", "b"], "k_level", level=3).to_dict()
+
+
 def test_not_connected_is_an_answer(run, write):
     assert run("connect", write(EDGES), "Ann", "Eve")[:2] == (0, "Ann and Eve are not connected.\n")
     code, out, _ = run("gateways", write(EDGES), "--from", "Ann", "--to", "Eve")
@@ -69,6 +87,8 @@ def test_info(run, write):
         (["connect", "Ann", "Cy", "--candidates", "vast"], "candidates must be"),
         (["gateways", "--from", "Ann", "--to", "Ann"], "overlap"),
         (["gateways", "--from", "Ann", "--to", "Cy", "--damping", "1"], "damping must be"),
+        (["dot2dot"], "--marked"),
+        (["dot2dot", "Ann", "--marked", "no such file"], "cannot read"),
         (["info", "--duplicates", "error"], "line 7: this edge repeats"),
         (["info", "--no-weights", "--weight-column", "3"], "contradict"),
     ],

@@ -121,7 +121,7 @@ class CpuRouter:
         self, lengths: sp.csr_array, ranks: Indices, hops: bool, notes: tuple[str, ...] = ()
     ) -> None:
         self.notes, self._hops = notes, hops
-        self._edges = lengths.indptr, lengths.indices, lengths.data
+        self._edges = routes.Edges.of(lengths)
         self._ranks = np.ascontiguousarray(ranks, np.int64)
         self._idle: list[routes.Workspace] = []  # so that a search does not pay for all nodes
 

@@ -83,7 +83,7 @@ class Scores(NamedTuple):
 
 
 class Reached(NamedTuple):
-    """The nodes within the cutoff of one source, by rising distance.
+    """The nodes within the cutoff of one source, in no particular order.
 
     A node's predecessor is the one of lowest rank among the strictly nearer nodes on its shortest
     paths, so it is the same on every back end. Where only edges of length 0 lead to a node, it is

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import gpu_engine as ge
-from gpu_engine.cli.reading import reads_graph
+from gpu_engine.cli.reading import column, reads_graph
 
 if TYPE_CHECKING:
     from gpu_engine.graph import Graph
@@ -85,6 +85,49 @@ def gateways(
     allowed = among[0] if among and len(among) == 1 else among or None
     with feedback.working():
         answer = ge.gateways(graph, sources, targets, k, damping, allowed, backend=backend)
+    output.show_answer(answer, as_json)
+
+
+@app.command()
+@reads_graph
+def dot2dot(
+    graph: "Graph",
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="NODE...", help="The marked nodes.")
+    ] = None,
+    marked: Annotated[
+        str | None, typer.Option(metavar="FILE", help="More of them: one a line, or a CSV column.")
+    ] = None,
+    marked_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="That column's name, or position from 1.")
+    ] = None,
+    skip_missing: Annotated[
+        bool, typer.Option("--skip-missing", help="Go on without names that are not in the graph.")
+    ] = False,
+    method: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="best, components, arborescence, one_level, k_level."),
+    ] = "best",
+    level: Annotated[int, typer.Option(help="The k of k_level.")] = 2,
+    backend: Backend = None,
+    as_json: Json = False,
+) -> None:
+    """Show how a list of nodes groups, and which other nodes join them."""
+    from gpu_engine.cli import feedback, output
+    from gpu_engine.io.names import read_names
+
+    names = list(names or ())
+    if marked is not None:
+        listed, notes = read_names(marked, graph.labels, column(marked_column))
+        names += listed
+        output.show_notes(notes)
+    elif marked_column is not None or not names:
+        raise ge.InputError("give the marked nodes' names, or a file of them with --marked")
+    unchecked: Any = method
+    with feedback.working():
+        answer = ge.dot2dot(
+            graph, names, unchecked, level=level, skip_missing=skip_missing, backend=backend
+        )
     output.show_answer(answer, as_json)
 
 

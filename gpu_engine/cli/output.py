@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import singledispatch
 from typing import Any
 
@@ -14,6 +14,7 @@ from rich.table import Table
 
 from gpu_engine.cli.text import counted, from_log10, joined, percent, printable
 from gpu_engine.queries.connect import Connection
+from gpu_engine.queries.dot2dot import Grouping, Tree
 from gpu_engine.queries.gateways import Gateways
 from gpu_engine.queries.proximity import Proximity
 from gpu_engine.queries.results import Result
@@ -109,6 +110,40 @@ def _show_gateways(answer: Gateways) -> None:
         rows.append((str(pick), printable(node), gain, percent(share), percent(total)))
     if rows:
         _show_table((" Pick", "Gateway", " Gain", " Blocks", " In all"), rows)
+
+
+def _tree_lines(tree: Tree) -> Iterator[str]:
+    """Rich draws trees too, but wraps deep ones into nothing."""
+    connectors, last_child = set(tree.connectors), dict(tree.edges)
+    fancy = (sys.stdout.encoding or "").lower().startswith("utf")
+    fork, end, trunk = ("├─ ", "└─ ", "│  ") if fancy else ("|- ", "`- ", "|  ")
+
+    def name(node: Any) -> str:
+        return printable(node) + " (connector)" * (node in connectors)
+
+    margins = {tree.root: ""}
+    yield name(tree.root)
+    for parent, child in tree.edges:
+        is_last = last_child[parent] == child
+        margins[child] = margins[parent] + ("   " if is_last else trunk)
+        yield margins[parent] + (end if is_last else fork) + name(child)
+
+
+@_show.register
+def _show_grouping(answer: Grouping) -> None:
+    groups = [tree for tree in answer.trees if tree.edges]
+    alone = [tree.root for tree in answer.trees if not tree.edges]
+    print(
+        f"{counted(len(answer.nodes) - len(answer.connectors), 'marked node')}: "
+        f"{counted(len(groups), 'group')} with {counted(len(answer.connectors), 'connector')}, and "
+        f"{len(alone):,} alone. {answer.bits:.1f} bits, {abs(answer.saved_bits):.1f} "
+        f"{'more' if answer.saved_bits < 0 else 'fewer'} than a plain list."
+    )
+    for number, tree in enumerate(groups, 1):
+        print(f"\nGroup {number}: {len(tree.marked):,} marked, {tree.bits:.1f} bits")
+        print(*_tree_lines(tree), sep="\n")
+    if alone:
+        print("\nAlone", *map(printable, alone), sep="\n")
 
 
 @_show.register

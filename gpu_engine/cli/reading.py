@@ -19,7 +19,7 @@ def _option(names: str, help: str, metavar: str | None = None) -> Any:
     )
 
 
-def _column(name: str | None) -> str | int | None:
+def column(name: str | None) -> str | int | None:
     return int(name) if name and name.isascii() and name.isdigit() and len(name) < 10 else name
 
 
@@ -68,9 +68,9 @@ def _read(
         graph = ge.read(
             file,
             directed,
-            _column(source),
-            _column(target),
-            False if no_weights else _column(weight),
+            column(source),
+            column(target),
+            False if no_weights else column(weight),
             *unchecked,
             format=format,
             header=header,

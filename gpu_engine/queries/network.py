@@ -40,6 +40,7 @@ class Network:
         self.n, self.entries = len(degrees), int(weights.nnz)
         self.given_up: set[Backend] = set()
         self.walks = Cache(limit=2)  # by back end and damping
+        self.routers = Cache()  # by back end and kind of length
         self._loaded = Cache()
 
     def loaded(self, backend: Backend) -> LoadedGraph:
@@ -51,7 +52,8 @@ class Network:
 
     def release(self, backend: Backend) -> None:
         self._loaded.discard(lambda key: key is backend)
-        self.walks.discard(lambda key: key[0] is backend)
+        for cache in (self.walks, self.routers):
+            cache.discard(lambda key: key[0] is backend)
 
     @cached_property
     def reversed_weights(self) -> sp.csr_array:
@@ -140,3 +142,8 @@ def undirected(graph: Graph) -> Network:
     return graph._derived.get(
         "undirected network", lambda: _from_adjacency(undirected_adjacency(graph))
     )
+
+
+def direction_notes(graph: Graph) -> list[str]:
+    """What a result of the undirected view must say."""
+    return ["The graph is directed; this answer uses its undirected view."] * graph.directed

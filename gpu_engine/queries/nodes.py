@@ -31,13 +31,18 @@ def pair(graph: Graph, source: object, target: object) -> tuple[int, int]:
     return first, second
 
 
-def group(graph: Graph, nodes: Any, argument: str) -> NDArray[np.int64]:
-    """A label or a list of labels, without repeats and in label order."""
+def listed_labels(graph: Graph, nodes: Any, argument: str) -> list[Any]:
+    """A label or a collection of labels, as a list."""
     if isinstance(nodes, Mapping):
         raise InputError(f"{argument} must be a label or a list of labels, not a mapping")
     if isinstance(nodes, pa.Array | pa.ChunkedArray):
         nodes = nodes.to_pylist()
-    indices = np.unique(graph._labels._indices(nodes if _is_list(graph, nodes) else [nodes]))
+    return list(nodes) if _is_list(graph, nodes) else [nodes]
+
+
+def group(graph: Graph, nodes: Any, argument: str) -> NDArray[np.int64]:
+    """A label or a list of labels, without repeats and in label order."""
+    indices = np.unique(graph._labels._indices(listed_labels(graph, nodes, argument)))
     if not len(indices):
         raise InputError(f"{argument} is empty; give at least one node")
     return indices[np.argsort(graph._labels._ranks[indices])] if len(indices) > 1 else indices

@@ -30,12 +30,23 @@ class GraphParts(NamedTuple):
     edges: Sequence[tuple[Any, Any, dict[str, Any]]] = ()
 
 
+@dataclass(frozen=True)
+class Part:
+    """A piece of a result that has fields of its own."""
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {x.name: _jsonable(getattr(record, x.name)) for x in dataclasses.fields(record)}
+
+
 def _jsonable(value: Any) -> Any:
     """Tuples become lists, infinities None, and labels that JSON lacks become text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple | Labels):
         return [_jsonable(item) for item in value]
+    if isinstance(value, Part):
+        return _fields(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, str | int) else str(value)
@@ -67,8 +78,7 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """All fields, as values that are valid JSON."""
-        fields = {x.name: _jsonable(getattr(self, x.name)) for x in dataclasses.fields(self)}
-        return {"question": self._question, **fields}
+        return {"question": self._question, **_fields(self)}
 
     @abstractmethod
     def to_arrow(self) -> pa.Table:

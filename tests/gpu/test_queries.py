@@ -90,3 +90,15 @@ def test_threads_get_the_same_bits(lesmis):
     with ThreadPoolExecutor(4) as pool:
         together = list(pool.map(lambda name: ge.proximity(lesmis, name).values, names))
     np.testing.assert_array_equal(together, [ge.proximity(lesmis, x).values for x in names])
+
+
+@pytest.mark.parametrize("method", ["arborescence", "best"])
+def test_dot2dot_through_cugraph(method):
+    graph, marked = nx.powerlaw_cluster_graph(150, 2, 0.6, seed=1), list(range(100, 140))
+    found, expected = (ge.dot2dot(graph, marked, method, backend=x) for x in (None, "cpu"))
+    assert (found.backend, found.notes, found.trees) == ("cuda", (), expected.trees)
+
+
+def test_dot2dot_where_every_length_is_zero():
+    matching = nx.Graph([(at, at + 1) for at in range(0, 40, 2)])
+    assert ge.dot2dot(matching, [0, 1, 2]).edges == ((0, 1),)

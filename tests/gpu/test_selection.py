@@ -150,10 +150,9 @@ def test_what_the_gpu_cannot_converge_on_goes_to_the_cpu(monkeypatch):
 def test_without_cugraph_traversals_run_on_the_cpu_and_say_so(monkeypatch):
     cupy = setups.install(monkeypatch)
     monkeypatch.setitem(sys.modules, "pylibcugraph", None)
-    backend = backends.Request("cuda").backend
-    router = backend.router(graphs.path(4).to_scipy(), np.arange(4), hops=True)
-    assert router.shortest_paths(np.array([3]))[0].nodes.tolist() == [3, 2, 1, 0]
-    assert router.notes == ("Traversals ran on the CPU: cuGraph is not installed.",)
+    found = ge.dot2dot(graphs.path(99), [3, 4], backend="cuda")
+    assert found.edges == ((3, 4),)
+    assert found.notes == ("Traversals ran on the CPU: cuGraph is not installed.",)
     assert not cupy.log
 
 

@@ -87,7 +87,6 @@ class CudaRouter:
 
         distances = distances.get()
         nodes = np.flatnonzero(distances <= limit)
-        nodes = nodes[np.argsort(distances[nodes], kind="stable")]
         before, ranks = predecessors.get()[nodes].astype(np.int64), lowest.get()[nodes]
         before[ranks != _NO_RANK] = self._by_rank[ranks[ranks != _NO_RANK]]
         return Reached(nodes, distances[nodes] * (not self._all_zero), before)

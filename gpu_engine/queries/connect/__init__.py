@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gpu_engine import _arguments, backends
-from gpu_engine.graph import Graph, as_graph
+from gpu_engine.graph import as_graph
 from gpu_engine.queries import network, nodes
 from gpu_engine.queries.connect import describe
 from gpu_engine.queries.connect.candidates import (
@@ -69,7 +69,7 @@ def connect(
     ends = nodes.pair(graph, source, target)
 
     wires, ranks = network.undirected(graph), graph._labels._ranks
-    about = describe.Circumstances(_direction_notes(graph))
+    about = describe.Circumstances(network.direction_notes(graph))
     if settings is None:
         if not wires.reaches(np.array(ends[:1]), np.array(ends[1:])):
             return describe.describe_unconnected(graph, ends, about, request.backend.name)
@@ -119,7 +119,7 @@ def voltages(
 
     wires = network.undirected(graph)
     circuit = request.run(wires, partial(solve_circuit, wires, *ends, alpha, everywhere=True))
-    notes = _direction_notes(graph)
+    notes = network.direction_notes(graph)
     if circuit.log_current == -math.inf:
         notes.append(describe.NOT_CONNECTED)
     return Voltages(
@@ -132,10 +132,6 @@ def voltages(
         backend=circuit.backend,
         notes=tuple(notes),
     )
-
-
-def _direction_notes(graph: Graph) -> list[str]:
-    return ["The graph is directed; this answer uses its undirected view."] * graph.directed
 
 
 def _candidate_notes(grown: CandidateGraph) -> list[str]:
