@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from cpu_fallback.compiling import compiled
+from cpu_fallback.compiling import compiled, inlined, wide
 from cpu_fallback.heap import Heap, lift, pop
 from cpu_fallback.pattern import Floats
 
@@ -63,6 +63,12 @@ def _breadth_first(edges: Edges, source: int, cutoff: float, space: Workspace) -
     return count
 
 
+@inlined
+def _only_leads_to(edges: Edges, node: int, other: int) -> bool:
+    first = edges.offsets[node]
+    return bool(edges.offsets[node + 1] == first + 1 and edges.neighbours[first] == other)
+
+
 @compiled
 def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int:
     """Most nodes within a cutoff are too far out to lead anywhere. They never enter the heap."""
@@ -75,7 +81,7 @@ def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int
         size -= 1
         node = pop(heap, size)
         for edge in range(offsets[node], offsets[node + 1]):
-            other, reach = np.int64(neighbours[edge]), distances[node] + lengths[edge]
+            other, reach = wide(neighbours[edge]), distances[node] + lengths[edge]
             if reach > cutoff:
                 continue
             if reach < distances[other]:
@@ -83,7 +89,7 @@ def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int
                     space.reached[count] = other
                     count += 1
                 distances[other], predecessors[other] = reach, node
-                if reach + shortest[other] <= cutoff:
+                if reach + shortest[other] <= cutoff and not _only_leads_to(edges, other, node):
                     is_new = heap.place[other] < 0
                     lift(heap, other, size if is_new else heap.place[other])
                     size += is_new
