@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gpu_engine as ge
-from gpu_engine.cli import main
+from gpu_engine.cli import feedback, main
 
 
 @pytest.fixture(scope="session")
@@ -44,6 +44,8 @@ def write(tmp_path):
 
 @pytest.fixture
 def run(capsys, monkeypatch):
+    monkeypatch.setattr(feedback._NOTICE, "_shown", True)  # or stderr would depend on the cache
+
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["gpu-engine", *map(str, arguments)])
         with pytest.raises(SystemExit) as ended:
