@@ -112,8 +112,9 @@ def _group(region: Region, method: str, level: int) -> tuple[Region, Forest]:
     starts += [heuristics.levels(x) for x in sorted({1, 2, level})]
     del heuristics  # its searches are most of the memory
     wider = region.around(np.unique(np.concatenate([start.nodes for start in starts])))
-    if len(region.marked) > methods.EVERY_ROOT:
+    thorough = len(region.marked) <= methods.EVERY_ROOT
+    if not thorough:
         starts = [methods.cheapest(region, starts)]
     moved = [x._replace(nodes=wider.numbers_of(region.members[x.nodes])) for x in starts]
     distinct = {(x.nodes.tobytes(), x.parents.tobytes()): x for x in moved}
-    return wider, methods.cheapest(wider, (improve(wider, x) for x in distinct.values()))
+    return wider, methods.cheapest(wider, (improve(wider, x, thorough) for x in distinct.values()))

@@ -227,9 +227,10 @@ def _gather(editor: Editor, space: _Space, centre: int, parent: int) -> None:
 
 
 @compiled
-def _sweep(editor: Editor, space: _Space) -> None:
+def _sweep(editor: Editor, space: _Space, nodes: Indices) -> None:
     cells = editor.cells
-    for node in range(len(cells)):
+    for at in range(len(nodes)):
+        node = nodes[at]
         for kind in range(3):  # the node alone, the dearest edge above it, and its whole tree
             if is_present(cells, node):
                 top = node if kind == 0 else root_of(cells, node)
@@ -254,15 +255,22 @@ def _sweep(editor: Editor, space: _Space) -> None:
             _gather(editor, space, node, _NONE)
 
 
-def improve(region: Region, forest: Forest) -> Forest:
-    """A forest of no more bits, which no single move improves."""
+def improve(region: Region, forest: Forest, thorough: bool) -> Forest:
+    """A forest of no more bits. If ``thorough``, no single move improves it.
+
+    Otherwise only the first sweep tries every node, and later ones look where the last changed.
+    """
     editor, n = Editor.of(region, forest), region.size
     heap = Heap(np.full(n, math.inf), np.arange(n), *np.full((2, n), -1))
     edges = region.edges
     space = _Space(edges.indptr, edges.indices, heap, np.empty((4, n + 1), np.int64), np.empty(n))
-    before = math.inf
-    while editor.bits[0] < before - _GAIN / 2:
+    nodes, parents = np.arange(n), editor.cells[:, PARENT]
+    while True:
         _progress.report("Improving")
-        before = editor.bits[0]
-        _sweep(editor, space)
-    return editor.forest()
+        before = parents.copy()
+        _sweep(editor, space, nodes)
+        moved = np.flatnonzero(parents != before)
+        if not len(moved):
+            return editor.forest()
+        if not thorough:
+            nodes = np.union1d(moved, edges[moved].indices)
