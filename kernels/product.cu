@@ -27,7 +27,8 @@ struct Matrix {
       while (tile >= rows[END_TILE]) rows += CLASS_FIELDS;
       const int log_lanes = (int)rows[LOG_LANES], lanes = 1 << log_lanes;
       const int lane = threadIdx.x & (lanes - 1);
-      const i64 row = rows[FIRST_ROW] + (((tile - rows[FIRST_TILE]) * BLOCK + threadIdx.x) >> log_lanes);
+      const i64 row =
+          rows[FIRST_ROW] + (((tile - rows[FIRST_TILE]) * BLOCK + threadIdx.x) >> log_lanes);
       const bool exists = row < rows[END_ROW];  // the others still take part in the sums
 
       const i64 start = exists ? offsets[row] : 0, stop = exists ? offsets[row + 1] : 0;
@@ -46,7 +47,9 @@ struct Matrix {
     const double common = Weighted ? 1.0 : weights[0];
     reduce_rows(
         shift,
-        [&](i64, i64 edge) { return (Weighted ? weights[edge] : 1.0) * own[(i64)columns[edge] << shift]; },
+        [&](i64, i64 edge) {
+          return (Weighted ? weights[edge] : 1.0) * own[(i64)columns[edge] << shift];
+        },
         [&](i64 row, double sum, i64 length) { finish(row, common * sum, length); });
   }
 };

@@ -33,7 +33,8 @@ __global__ void count_digits(const double* __restrict__ ceilings, i64 n, int byt
     if (digit < DIGITS) atomicAdd(&digit_counts[digit], 1u);
   }
   __syncthreads();
-  if (digit_counts[threadIdx.x]) atomicAdd(&state[HISTOGRAM + threadIdx.x], (u64)digit_counts[threadIdx.x]);
+  if (digit_counts[threadIdx.x])
+    atomicAdd(&state[HISTOGRAM + threadIdx.x], (u64)digit_counts[threadIdx.x]);
 }
 
 // One block.
@@ -52,8 +53,9 @@ __global__ void pick_digit(int byte, u64* state) {
 }
 
 // Rows of (node, gain, ceiling, whether q is exact), in no particular order.
-__global__ void collect_top(const double* __restrict__ scores, const double* __restrict__ exact_above,
-                            i64 n, u64* state, double* __restrict__ top) {
+__global__ void collect_top(const double* __restrict__ scores,
+                            const double* __restrict__ exact_above, i64 n, u64* state,
+                            double* __restrict__ top) {
   const u64 high = state[LEAST_HIGH], low = state[LEAST_LOW];
   for (i64 node = first_item(); node < n; node += item_stride()) {
     const double ceiling = scores[n + node];

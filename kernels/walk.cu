@@ -1,5 +1,6 @@
 // Power iteration on a directed graph, in one launch a step. The walk runs backward on W and
-// forward on its transpose. Nothing is subtracted on the way to x, so small values keep their digits.
+// forward on its transpose. Nothing is subtracted on the way to x, so small values keep their
+// digits.
 
 // next = D^-1 (rhs + W x). With `measures`, also the partial sums of the excess of x, not of next.
 template <class Offset, bool Weighted>
