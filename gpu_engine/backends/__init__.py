@@ -13,7 +13,7 @@ from gpu_engine.errors import BackendWarning, ConvergenceError, DeviceError, Err
 
 _Answer = TypeVar("_Answer")
 
-# An estimate, not a measurement: below it the CPU answers in less time than CUDA takes to start.
+# An estimate, not a measurement: below it, starting CUDA is unlikely to pay.
 _GPU_ENTRIES = 1_000_000
 
 
