@@ -7,7 +7,7 @@ to the eliminated nodes, and loses nothing more. With no core the result is exac
 
 import numpy as np
 
-from cpu_fallback.compiling import compiled
+from cpu_fallback.compiling import compiled, wide
 from cpu_fallback.factor import Factor
 from cpu_fallback.pattern import Floats
 from cpu_fallback.search import first_at_least
@@ -36,13 +36,13 @@ def _carry_back(factor: Factor, own: Floats, above: Floats, below: Floats) -> No
     offsets, later, outward = factor.upper
     inward = factor.lower.weights
     for node in range(factor.pattern.eliminated - 1, -1, -1):
-        start, stop = np.int64(offsets[node]), np.int64(offsets[node + 1])
+        start, stop = wide(offsets[node]), wide(offsets[node + 1])
         total = 1.0
         for first in range(start, stop):
             one = later[first]
             above[first] += outward[first] * own[one]
             below[first] += own[one] * inward[first]
-            link, end = np.int64(offsets[one]), np.int64(offsets[one + 1])
+            link, end = wide(offsets[one]), wide(offsets[one + 1])
             for second in range(first + 1, stop):  # elimination joined every such pair
                 link = first_at_least(later, link, end, later[second])
                 above[second] += outward[first] * above[link]

@@ -1,6 +1,6 @@
 """A binary heap of item numbers whose keys may fall. Equal keys go by rank."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +25,7 @@ def _is_before(heap: Heap, item: int, other: int) -> bool:
 
 
 @inlined
-def lift(heap: Heap, item: Any, at: int) -> None:
+def lift(heap: Heap, item: int, at: int) -> None:
     """Move an item up from ``at``: its own place after its key fell, or the size to add it."""
     while at > 0 and _is_before(heap, item, heap.items[(at - 1) >> 1]):
         heap.items[at] = heap.items[(at - 1) >> 1]

@@ -5,12 +5,12 @@ edges or none, and in most real graphs they are the majority. What remains is th
 The choice depends on the graph's shape alone, so it serves every damping and every query.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_fallback.compiling import compiled, inlined
+from cpu_fallback.compiling import compiled, inlined, wide
 from cpu_fallback.search import first_at_least
 
 Ints = NDArray[np.int64]
@@ -58,7 +58,7 @@ class _Shrinking(NamedTuple):
 
 
 @inlined
-def _bucket(graph: _Shrinking, low: Any, high: Any) -> Any:
+def _bucket(graph: _Shrinking, low: int, high: int) -> int:
     return ((low * 2654435761 + high) * 40503 >> 8) & (len(graph.first_in_bucket) - 1)
 
 
@@ -108,7 +108,7 @@ def _propose_fill(graph: _Shrinking, around: Ints, size: int, edge: int, limit: 
 
 @inlined
 def _link(graph: _Shrinking, edge: int) -> None:
-    bucket = _bucket(graph, np.int64(graph.ends[2 * edge]), np.int64(graph.ends[2 * edge + 1]))
+    bucket = _bucket(graph, wide(graph.ends[2 * edge]), wide(graph.ends[2 * edge + 1]))
     graph.next_in_bucket[edge] = graph.first_in_bucket[bucket]
     graph.first_in_bucket[bucket] = edge
     for slot in range(2 * edge, 2 * edge + 2):

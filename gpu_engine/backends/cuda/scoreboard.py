@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from cpu_fallback.gateways import KNOWN_SHARE, bound_margin
-from gpu_engine.backends.cuda.device import blocks_for, on_device
+from gpu_engine.backends.cuda.device import Array, blocks_for, on_device
 from gpu_engine.backends.cuda.source import BLOCK
 from gpu_engine.backends.protocol import (
     Flags,
@@ -37,7 +37,8 @@ class CudaScoreboard:
         self.batch = min(system.graph.width, capacity)
 
         self._pool = device.empty(2 + capacity * sides, n)
-        self._first, self._scores = device.empty(2, n), device.empty(2, n)
+        self._first: Array = None  # u and v as solved; `reset` uploads them
+        self._scores = device.empty(2, n)
         self._diagonal = system.diagonal_floor()
         self._exact_above = device.cupy.full(n, np.finfo(np.float64).max, np.float64)
         self._least = device.upload(1 / np.where(system.diagonal > 0, system.diagonal, 1.0))

@@ -5,12 +5,12 @@ not depend on the size of the graph.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
-from cpu_fallback.compiling import compiled, inlined
+from cpu_fallback.compiling import compiled, inlined, wide
 from cpu_fallback.heap import Heap, lift, pop
 from cpu_fallback.search import first_at_least
 from gpu_engine.backends.protocol import Flags, Floats, Indices
@@ -49,7 +49,7 @@ class Growth(NamedTuple):
 
 
 @inlined
-def _probe(table: Indices, nodes: Indices, node: Any) -> Any:
+def _probe(table: Indices, nodes: Indices, node: int) -> int:
     """Where in the table the node is, or would go."""
     at = (node * 2654435761 >> 12) & (len(table) - 1)
     while table[at] >= 0 and nodes[table[at]] != node:
@@ -91,7 +91,7 @@ def _grow(
             if strengths[edge] != strength:
                 strength = strengths[edge]
                 reach = pending.keys[slot] + _length(rule, degree, strength)
-            at = _probe(known.table, known.nodes, np.int64(neighbours[edge]))
+            at = _probe(known.table, known.nodes, wide(neighbours[edge]))
             other = known.table[at]
             if other < 0:
                 other = known.table[at] = count
@@ -134,10 +134,10 @@ def _cut_out(edges: Edges, known: Known, members: Indices, numbers: Indices, par
     offsets, neighbours, strengths = edges
     used = 0
     for row in range(len(members)):
-        start, stop = np.int64(offsets[members[row]]), np.int64(offsets[members[row] + 1])
+        start, stop = wide(offsets[members[row]]), wide(offsets[members[row] + 1])
         if stop - start <= 8 * len(members):
             for edge in range(start, stop):
-                slot = known.table[_probe(known.table, known.nodes, np.int64(neighbours[edge]))]
+                slot = known.table[_probe(known.table, known.nodes, wide(neighbours[edge]))]
                 if slot >= 0:
                     part[1][used], part[2][used] = numbers[slot], strengths[edge]
                     used += 1

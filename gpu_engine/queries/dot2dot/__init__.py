@@ -1,7 +1,7 @@
 """Dot2Dot (Akoglu and others): how a list of nodes groups, and who joins them."""
 
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from gpu_engine.queries.dot2dot.scoring import description_length
 __all__ = ["Grouping", "Tree", "description_length", "dot2dot"]
 
 Method = Literal["best", "components", "arborescence", "one_level", "k_level"]
-_METHODS = ("best", "components", "arborescence", "one_level", "k_level")
 _MAX_LEVEL = 200  # far more than a path can have steps
 
 
@@ -56,7 +55,7 @@ def dot2dot(
     [((17, 6), (17, 7)), ()]
     """
     graph = as_graph(g)
-    _arguments.one_of("method", method, _METHODS)
+    _arguments.one_of("method", method, get_args(Method))
     level = min(_arguments.whole_number("level", level, 2), _MAX_LEVEL)
     request = backends.Request(backend)
     chosen, missing = _find_marked(graph, marked, _arguments.flag("skip_missing", skip_missing))
