@@ -1,6 +1,7 @@
 """Run the benchmarks and print Markdown tables of medians."""
 
 import argparse
+import itertools
 import os
 import platform
 from importlib.metadata import version
@@ -8,7 +9,7 @@ from pathlib import Path
 from statistics import mean, median
 
 import gpu_engine as ge
-from benchmarks import grouping, inputs, memory
+from benchmarks import closeness, grouping, inputs, memory
 from benchmarks.questions import SIZES, Rounds
 
 _ROWS = (  # ours, as shown, and what it is compared with
@@ -22,7 +23,7 @@ _ROWS = (  # ours, as shown, and what it is compared with
 
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("suite", nargs="?", choices=("walks", "dot2dot"), default="walks")
+    parser.add_argument("suite", nargs="?", choices=_SUITES, default="walks")
     parser.add_argument("--data", type=Path, help="folder of graphs (default: $GPU_ENGINE_DATA)")
     parser.add_argument("--graph", default=inputs.DEFAULT_GRAPH, help="a file, or its name there")
     parser.add_argument("--queries", type=int, default=15, help="pairs of nodes to time")
@@ -79,6 +80,23 @@ def _dot2dot(
     grouping.print_bits(path.name if path else "Generated", graph, samples, arguments.backend)
 
 
+def _nearest(
+    arguments: argparse.Namespace, graph: ge.Graph, path: Path | None, papers: int, queries: int
+) -> None:
+    small = path and path.parent / closeness.SMALL_GRAPH
+    closeness.print_against_gomory_hu(
+        ge.read(small) if small and small.exists() else inputs.collaborations(600)
+    )
+    others = [path.with_name(name) for name in closeness.GRAPHS] if path else []
+    read = ((x.name, ge.read(x)) for x in others if x.exists() and x != path)
+    closeness.print_trees(itertools.chain([(path.name if path else "Generated", graph)], read))
+    memory.print_peaks({"flow_tree": [None]}, arguments.backend, path, papers)
+    closeness.print_queries(graph, queries, arguments.seed, arguments.backend)
+
+
+_SUITES = {"walks": _walks, "dot2dot": _dot2dot, "nearest": _nearest}
+
+
 def main() -> None:
     arguments = _arguments()
     ge.proximity(ge.example("karate"), 1, backend=arguments.backend)  # fail early without a GPU
@@ -90,10 +108,7 @@ def main() -> None:
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}; Python {platform.python_version()}, {packages}")
 
-    if arguments.suite == "walks":
-        _walks(arguments, graph, path, papers, queries)
-    else:
-        _dot2dot(arguments, graph, path, papers, queries)
+    _SUITES[arguments.suite](arguments, graph, path, papers, queries)
 
 
 if __name__ == "__main__":

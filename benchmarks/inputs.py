@@ -51,6 +51,16 @@ def strengths(graph: ge.Graph) -> sp.csr_array:
     return matrix
 
 
+def wires(graph: ge.Graph) -> sp.csr_array:
+    """The strengths of the undirected view, without self-loops."""
+    matrix = strengths(graph)
+    if graph.weighted and graph.weights_are == "strength" and (matrix != matrix.T).nnz:
+        matrix = matrix + matrix.T
+    else:
+        matrix = matrix.maximum(matrix.T)
+    return (matrix - sp.diags_array(matrix.diagonal())).tocsr()
+
+
 @functools.lru_cache(maxsize=1)
 def largest_component(graph: ge.Graph) -> NDArray[np.intp]:
     component = sp.csgraph.connected_components(graph.to_scipy(), connection="strong")[1]

@@ -32,6 +32,8 @@ def _measure(
             ge.gateways(graph, nodes[0], nodes[1], k=10, backend=backend)
         elif question == "connect":
             ge.connect(graph, nodes[0], nodes[1], backend=backend)
+        elif question == "flow_tree":
+            ge.flow_tree(graph)
         else:
             ge.dot2dot(graph, nodes, backend=backend)
     return _peak_bytes()

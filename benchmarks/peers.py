@@ -1,6 +1,7 @@
 """What users would run otherwise. Building a peer's input is never part of its time."""
 
 from collections.abc import Callable
+from typing import Any
 
 import igraph
 import numpy as np
@@ -11,12 +12,17 @@ Floats = NDArray[np.float64]
 Cg = Callable[[sp.csr_array, Floats], Callable[[], tuple[Floats, int]]]
 
 
-def igraph_pagerank(strengths: sp.csr_array, directed: bool) -> Callable[[int], list[float]]:
+def as_igraph(strengths: sp.csr_array, directed: bool = False) -> tuple[Any, list[float] | None]:
+    """The graph, and its weights unless they are all 1."""
     # igraph counts an undirected self-loop twice.
     loops = sp.diags_array(strengths.diagonal())
     edges = (strengths if directed else sp.triu(strengths - loops / 2)).tocoo()
     peer = igraph.Graph(strengths.shape[0], np.column_stack([edges.row, edges.col]), directed)
-    weights = None if (edges.data == 1).all() else edges.data.tolist()
+    return peer, None if (edges.data == 1).all() else edges.data.tolist()
+
+
+def igraph_pagerank(strengths: sp.csr_array, directed: bool) -> Callable[[int], list[float]]:
+    peer, weights = as_igraph(strengths, directed)
     return lambda source: peer.personalized_pagerank(
         damping=0.95, reset_vertices=[source], weights=weights
     )

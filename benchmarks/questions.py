@@ -8,19 +8,14 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse as sp
 
 import gpu_engine as ge
 from benchmarks import gpu_peers, inputs, peers
 from benchmarks.quality import captured_in_whole
+from benchmarks.timing import agree, timed
 
 _Answer = TypeVar("_Answer")
 SIZES: tuple[Any, ...] = ("small", "medium", "large")
-
-
-def _agree(what: str, error: float, allowed: float) -> None:
-    if not error <= allowed:
-        raise SystemExit(f"{what} differs from its peer by {error:.1e}, more than {allowed:.0e}")
 
 
 class Rounds:
@@ -45,16 +40,11 @@ class Rounds:
                 "cg": "SciPy cg, voltages only",
             }
         self.peers["connect"] = "our connect, whole graph"
-        if graph.weighted and graph.weights_are == "strength" and (strengths != strengths.T).nnz:
-            strengths = strengths + strengths.T  # the undirected view
-        else:
-            strengths = strengths.maximum(strengths.T)
-        self._wires = (strengths - sp.diags_array(strengths.diagonal())).tocsr()
+        self._wires = inputs.wires(graph)
 
     def _timed(self, name: str, run: Callable[[], _Answer]) -> _Answer:
-        start = time.perf_counter()
-        answer = run()
-        self.seconds[name].append(time.perf_counter() - start)
+        seconds, answer = timed(run)
+        self.seconds[name].append(seconds)
         return answer
 
     def _ours(
@@ -79,18 +69,18 @@ class Rounds:
         start, end = map(self.graph.labels.index, (source, target))
         expected = np.array(self._timed("pagerank", partial(self._pagerank, start)))
         values = self._ours("proximity", ge.proximity, source).values
-        _agree("proximity", np.abs(values - expected * values.sum()).sum(), 1e-8)
+        agree("proximity", np.abs(values - expected * values.sum()).sum(), 1e-8)
         found = self._ours("gateways", ge.gateways, source, target, k=10)
-        _agree("gateways' proximity", abs(found.proximity - expected[end] * values.sum()), 1e-9)
+        agree("gateways' proximity", abs(found.proximity - expected[end] * values.sum()), 1e-9)
 
     def circuits(self, source: Any, target: Any) -> None:
         ends = map(self.graph.labels.index, (source, target))
         expected = self._timed("cg", peers.voltages_by(self._cg, self._wires, *ends))
         whole = self._ours("connect", ge.connect, source, target)
         voltages = ge.voltages(self.graph, source, target, backend=self.backend)
-        _agree("voltages", np.abs(voltages.values - expected).max(), 1e-8)
+        agree("voltages", np.abs(voltages.values - expected).max(), 1e-8)
         captured = partial(captured_in_whole, self.graph, self._wires, voltages)
-        _agree("captured flow", abs(whole.captured_fraction - captured(whole.nodes)), 1e-7)
+        agree("captured flow", abs(whole.captured_fraction - captured(whole.nodes)), 1e-7)
         for size in SIZES:
             found = self._ours(size, ge.connect, source, target, candidates=size)
             self.kept[size].append(captured(found.nodes) / whole.captured_fraction)

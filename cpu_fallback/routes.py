@@ -43,7 +43,9 @@ class Workspace(NamedTuple):
 
 
 @compiled
-def _breadth_first(edges: Edges, source: int, cutoff: float, space: Workspace) -> int:
+def _breadth_first(
+    edges: Edges, source: int, cutoff: float, enough: int, space: Workspace
+) -> tuple[int, float]:
     offsets, neighbours = edges.offsets, edges.neighbours
     distances, ranks, predecessors = space.heap.keys, space.heap.ranks, space.predecessors
     space.reached[0] = source
@@ -60,7 +62,9 @@ def _breadth_first(edges: Edges, source: int, cutoff: float, space: Workspace) -
             elif reach == distances[other] and ranks[node] < ranks[predecessors[other]]:
                 predecessors[other] = node
         done += 1
-    return count
+        if count >= enough:
+            cutoff = min(cutoff, distances[space.reached[count - 1]])
+    return count, cutoff
 
 
 @inlined
@@ -70,7 +74,9 @@ def _only_leads_to(edges: Edges, node: int, other: int) -> bool:
 
 
 @compiled
-def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int:
+def _dijkstra(
+    edges: Edges, source: int, cutoff: float, enough: int, space: Workspace
+) -> tuple[int, float]:
     """Most nodes within a cutoff are too far out to lead anywhere. They never enter the heap."""
     offsets, neighbours, lengths, shortest = edges
     heap, predecessors = space.heap, space.predecessors
@@ -80,6 +86,11 @@ def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int
     while size:
         size -= 1
         node = pop(heap, size)
+        enough -= 1
+        if enough <= 0:
+            cutoff = min(cutoff, distances[node])
+        if distances[node] > cutoff:
+            continue
         for edge in range(offsets[node], offsets[node + 1]):
             other, reach = wide(neighbours[edge]), distances[node] + lengths[edge]
             if reach > cutoff:
@@ -96,17 +107,22 @@ def _dijkstra(edges: Edges, source: int, cutoff: float, space: Workspace) -> int
             elif distances[node] < reach == distances[other]:
                 is_first = heap.ranks[node] < heap.ranks[predecessors[other]]
                 predecessors[other] = node if is_first else predecessors[other]
-    return count
+    return count, cutoff
 
 
 def search(
-    edges: Edges, hops: bool, source: int, cutoff: float, space: Workspace
+    edges: Edges, hops: bool, source: int, cutoff: float, enough: int, space: Workspace
 ) -> tuple[Ints, Floats, Ints]:
-    """The nodes within ``cutoff``, their distances and their predecessors."""
+    """The nodes within ``cutoff``, their distances and their predecessors.
+
+    The cutoff falls once ``enough`` nodes are known to be within a lower one.
+    """
     space.heap.keys[source], space.predecessors[source] = 0.0, -1
     cutoff = min(float(cutoff), np.finfo(np.float64).max)  # a sum that overflows is out of reach
-    count = (_breadth_first if hops else _dijkstra)(edges, source, cutoff, space)
+    count, cutoff = (_breadth_first if hops else _dijkstra)(edges, source, cutoff, enough, space)
     nodes = space.reached[:count].copy()
     distances = space.heap.keys[nodes]
     space.heap.keys[nodes] = math.inf
+    if distances.max() > cutoff:
+        nodes, distances = nodes[distances <= cutoff], distances[distances <= cutoff]
     return nodes, distances, space.predecessors[nodes]

@@ -25,33 +25,56 @@ if TYPE_CHECKING:
     from gpu_engine.io import read
     from gpu_engine.queries.connect import Candidates, Connection, Voltages, connect, voltages
     from gpu_engine.queries.dot2dot import Grouping, Tree, description_length, dot2dot
+    from gpu_engine.queries.flow_tree import FlowTree, flow_tree
     from gpu_engine.queries.gateways import Gateways, gateways
+    from gpu_engine.queries.nearest import (
+        Access,
+        MaxFlow,
+        Measure,
+        Nearest,
+        RandomWalk,
+        ShortestPath,
+        Skyline,
+        nearest,
+        skyline,
+    )
     from gpu_engine.queries.proximity import Proximity, proximity
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Access",
     "BackendWarning",
     "Candidates",
     "Connection",
     "ConvergenceError",
     "DeviceError",
     "Error",
+    "FlowTree",
     "Gateways",
     "Graph",
     "Grouping",
     "InputError",
+    "MaxFlow",
+    "Measure",
+    "Nearest",
     "NodeNotFound",
     "Proximity",
+    "RandomWalk",
+    "ShortestPath",
+    "Skyline",
     "Tree",
     "Voltages",
     "connect",
     "description_length",
     "dot2dot",
     "example",
+    "flow_tree",
     "gateways",
+    "nearest",
     "proximity",
     "read",
+    "skyline",
     "voltages",
 ]
 
@@ -62,7 +85,12 @@ _HOMES = {
     "io": ("read",),
     "queries.connect": ("Candidates", "Connection", "Voltages", "connect", "voltages"),
     "queries.dot2dot": ("Grouping", "Tree", "description_length", "dot2dot"),
+    "queries.flow_tree": ("FlowTree", "flow_tree"),
     "queries.gateways": ("Gateways", "gateways"),
+    "queries.nearest": (
+        *("Access", "MaxFlow", "Measure", "RandomWalk", "ShortestPath"),
+        *("Nearest", "Skyline", "nearest", "skyline"),
+    ),
     "queries.proximity": ("Proximity", "proximity"),
 }
 

@@ -29,6 +29,11 @@ class Cache:
                 box.append(build())
         return cast(_Value, box[0])
 
+    def has(self, key: Hashable) -> bool:
+        """Whether the key is built already."""
+        with self._lock:
+            return key in self._slots and bool(self._slots[key][1])
+
     def discard(self, is_stale: Callable[[Any], bool]) -> None:
         """Forget the keys that pass the test."""
         with self._lock:

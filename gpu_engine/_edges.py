@@ -88,6 +88,17 @@ def is_symmetric(matrix: sp.csr_array) -> bool:
     )
 
 
+def first_one_way(rows: EdgeRows) -> int | None:
+    """The first row whose edge is not listed the other way round too, with the same weight."""
+    keys = rows.sources.astype(np.int64) << 32 | rows.targets
+    weights = np.ones(len(keys)) if rows.weights is None else np.nan_to_num(rows.weights)
+    distinct, totals = _merge(keys, weights, "sum")
+    own = np.searchsorted(distinct, keys)
+    back = np.minimum(np.searchsorted(distinct, _flipped(keys)), len(distinct) - 1)
+    is_one_way = (distinct[back] != _flipped(keys)) | (totals[back] != totals[own])
+    return int(is_one_way.argmax()) if is_one_way.any() else None
+
+
 def _refuse_repeats(rows: EdgeRows, keys: Keys, kept: NDArray[np.intp]) -> None:
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     repeats = np.flatnonzero(first[group] != np.arange(len(keys)))

@@ -165,6 +165,23 @@ class Labels(Sequence[Any]):
         found = pc.index_in(wanted, self._array).to_pylist()
         return [self._find(x) if at is None else at for x, at in zip(labels, found, strict=True)]
 
+    def _positions_in(self, other: "Labels") -> NDArray[np.int64]:
+        """Each label's position among the other labels, or -1. No position is given twice."""
+        found, unsure = np.full(len(self), -1), np.ones(len(self), bool)
+        if self._array is not None and other._array is not None:
+            ours, theirs = self._array, other._array
+            if ours.type != theirs.type:
+                ours, theirs = ours.cast(pa.large_string()), theirs.cast(pa.large_string())
+            found = np.array(pc.index_in(ours, theirs).fill_null(-1), np.int64)
+            unsure = np.zeros_like(unsure) if ours.type == pa.int64() else found < 0
+            unsure[unsure] = ~np.asarray(pc.string_is_ascii(ours.filter(unsure).cast(pa.string())))
+        retried = np.flatnonzero(unsure)  # objects, and accents that may be spelt another way
+        places = np.array([-1 if x is None else x for x in map(other._find, self._take(retried))])
+        places, first = np.unique(places, return_index=True)
+        is_free = ~np.isin(places, found)
+        found[retried[first[is_free]]] = places[is_free]
+        return found
+
     def _indices(self, labels: Iterable[Any]) -> NDArray[np.int64]:
         """The labels' positions. All unknown labels are reported in one error."""
         labels = list(labels)

@@ -21,6 +21,8 @@ def main():
     assert everything.exact
     assert everything.nodes == ge.connect(graph, 0, 1).nodes
     assert ge.dot2dot(ge.example("karate"), [6, 7]).edges == ((6, 7),)
+    assert ge.nearest(ge.example("karate"), 1, 2).nodes == (3, 2)
+    assert ge.flow_tree(ge.example("lesmis")).weights.sum() == 1362
     print("The installed wheel agrees with dense linear algebra.")
 
 

@@ -21,6 +21,8 @@ QUESTIONS = {
     "proximity": lambda g, a, b, **more: ge.proximity(g, [a, b], **{"tol": 1e-12, **more}),
     "voltages": ge.voltages,
     "dot2dot": lambda g, a, b, **more: ge.dot2dot(g, [a, b], "arborescence", **more),
+    "nearest": lambda g, a, b, **more: ge.nearest(g, b, **{"k": 30, **more}),
+    "skyline": lambda g, a, b, **more: ge.skyline(g, b, **more),
 }
 EACH = pytest.mark.parametrize("ask", QUESTIONS.values(), ids=QUESTIONS)
 
@@ -31,6 +33,8 @@ def gist(answer):
         return tuple(zip(*answer.top(30), strict=True))
     if isinstance(answer, ge.Grouping):
         return (answer.nodes, answer.edges), answer.bits
+    if isinstance(answer, ge.Nearest | ge.Skyline):
+        return answer.nodes, answer.values["max_flow"]
     if isinstance(answer, ge.Gateways):
         return answer.nodes, answer.gains
     return (answer.nodes, answer.edges, answer.paths), answer.node_fractions
@@ -100,7 +104,7 @@ def test_results_convert(ask, ends, tmp_path):
     assert type(answer).__name__ in repr(answer)
     assert json.loads(json.dumps(answer.to_dict(), allow_nan=False)) == answer.to_dict()
     assert answer.to_dict()["backend"] == "cpu"
-    assert set(ends) <= set(answer.to_networkx()) <= set(graph)
+    assert set(ends[hasattr(answer, "algorithm") :]) <= set(answer.to_networkx()) <= set(graph)
     assert all(graph.has_edge(*edge) for edge in answer.to_networkx().edges)
     assert set(answer.to_arrow()["node"].to_pylist()) <= set(map(str, graph))
     assert pickle.loads(pickle.dumps(answer)).to_dict() == answer.to_dict()

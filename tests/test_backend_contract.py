@@ -215,6 +215,21 @@ def test_shortest_paths_with_an_inclusive_cutoff_and_ties_by_rank(backend, direc
             assert before == min(tight, key=ranks.__getitem__, default=-1)
 
 
+@pytest.mark.parametrize("hops", [False, True])
+def test_a_search_for_enough_nodes_gives_a_whole_ball(backend, hops):
+    lengths = np.ceil(graphs.mixed_weights(9, False, 1)) / 2
+    source = np.array(graphs.joined_nodes(lengths, 0)[:1])
+    router = backend.router(sp.csr_array(lengths), np.arange(330), hops=hops)
+    steps = nx.Graph(np.sign(lengths) if hops else lengths)
+    everything = nx.single_source_dijkstra_path_length(steps, source[0])
+    for enough in (1, 5, 40, 1000):
+        (ball,) = router.shortest_paths(source, enough=enough)
+        expected = {x: far for x, far in everything.items() if far <= ball.distances.max()}
+        assert dict(zip(*ball[:2], strict=True)) == expected
+        assert len(expected) >= min(enough, len(everything))
+        assert backend.name != "cpu" or enough > 5 or len(expected) < len(everything) / 2
+
+
 @pytest.mark.parametrize("zero_share", [0.5, 1])
 @pytest.mark.parametrize("cutoff", [0, math.inf])
 def test_edges_of_length_zero_keep_the_predecessors_a_tree(backend, zero_share, cutoff):

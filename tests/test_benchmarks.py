@@ -26,6 +26,14 @@ def test_a_quick_run_of_dot2dot(monkeypatch, capsys):
         assert f"| {row} |" in out
 
 
+def test_a_quick_run_of_nearest(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["benchmarks", "nearest", "--quick"])
+    main()
+    out = capsys.readouterr().out
+    for row in ("flow_tree", "Generated", "nearest, k=100", "500"):
+        assert f"| {row} |" in out
+
+
 def test_a_wrong_answer_stops_the_run(monkeypatch):
     graph, honest = inputs.collaborations(500), ge.proximity
 

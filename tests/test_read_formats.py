@@ -147,3 +147,37 @@ def test_any_mutation_gives_a_graph_or_an_input_error(write, content, format):
         except ge.InputError:
             outcomes.add(ge.InputError)
     assert outcomes == {ge.Graph, ge.InputError}
+
+
+@pytest.mark.parametrize(
+    ("text", "weights"),
+    [
+        ("% hello\n4 2\n3\n\n% inside\n1 4\n3\n\n", (1, 1)),
+        ("4 2 1\n3 5\n\n1 5\t4 0.5\n3 0.5", (5, 0.5)),
+        ("4 2 111 2\n9 8 8 3 5\n9 8 8\n9 8 8 1 5 4 2\n9 8 8 3 2\n", (5, 2)),
+        ("4 2 10\n7 3\n7\n7 1 4\n7 3\n", (1, 1)),
+    ],
+)
+def test_metis(write, text, weights):
+    graph = ge.read(write(text, "mesh.graph"))
+    assert (graph.labels, graph.directed) == ([1, 2, 3, 4], False)
+    assert edge_weights(graph) == dict(zip([(1, 3), (3, 4)], weights, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "'nodes edges' is missing"),
+        ("3\n", "line 1: expected 'nodes edges'"),
+        ("3 1 2\n", "fmt must be"),
+        ("3 2\n2\n1\n", "2 edges are declared, but 1 follow"),
+        ("3 1\n2\n\n1\n", "line 2: node 2 does not list node 1 back"),
+        ("2 1 1\n2 4\n1 5\n", "line 2: node 2 does not list node 1 back"),
+        ("2 1 1\n2 4\n1\n", "line 3: expected each neighbour with its weight"),
+        ("2 1\n2\n1\n1\n", "line 4: only 2 nodes"),
+        ("2 1\n2\n0\n", "line 3: '0' is not a node number"),
+    ],
+)
+def test_bad_metis(write, text, message):
+    with pytest.raises(ge.InputError, match=message):
+        ge.read(write(text, "mesh.graph"))

@@ -25,6 +25,8 @@ READABLE = [
     "m01ppi.tsv.gz",
     "marvel-bimodal-edges.csv.gz",
     "formats/chesapeake.mtx",
+    "formats/lesmis.graph",
+    "formats/PGPgiantcompo.graph",
     "formats/got-edges.csv",
     "formats/4932.protein.physical.links.v12.0.txt.gz",
 ]

@@ -125,20 +125,23 @@ class CpuRouter:
         self._ranks = np.ascontiguousarray(ranks, np.int64)
         self._idle: list[routes.Workspace] = []  # so that a search does not pay for all nodes
 
-    def _search(self, source: int, cutoff: float) -> Reached:
+    def _search(self, source: int, cutoff: float, enough: int | None) -> Reached:
         try:
             space = self._idle.pop()
         except IndexError:
             space = routes.Workspace.for_ranks(self._ranks)
-        reached = Reached(*routes.search(self._edges, self._hops, source, cutoff, space))
+        most = len(self._ranks) if enough is None else min(enough, len(self._ranks))
+        reached = Reached(*routes.search(self._edges, self._hops, source, cutoff, most, space))
         self._idle.append(space)
         return reached
 
-    def shortest_paths(self, sources: Indices, cutoff: float = math.inf) -> list[Reached]:
+    def shortest_paths(
+        self, sources: Indices, cutoff: float = math.inf, enough: int | None = None
+    ) -> list[Reached]:
         if len(sources) == 1:
-            return [self._search(int(sources[0]), cutoff)]
+            return [self._search(int(sources[0]), cutoff, enough)]
         with ThreadPoolExecutor(thread_count()) as pool:
-            return list(pool.map(lambda source: self._search(source, cutoff), sources.tolist()))
+            return list(pool.map(lambda x: self._search(x, cutoff, enough), sources.tolist()))
 
 
 class CpuBackend:

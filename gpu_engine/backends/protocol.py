@@ -151,8 +151,13 @@ class Router(Protocol):
     def notes(self) -> tuple[str, ...]:
         """What a result that used it must say, such as that it ran on the CPU after all."""
 
-    def shortest_paths(self, sources: Indices, cutoff: float = math.inf) -> list[Reached]:
-        """One search from each source, out to and including ``cutoff ≥ 0``."""
+    def shortest_paths(
+        self, sources: Indices, cutoff: float = math.inf, enough: int | None = None
+    ) -> list[Reached]:
+        """One search from each source, out to and including ``cutoff ≥ 0``.
+
+        A back end may lower the cutoff, if that saves time and leaves ``enough`` nodes within it.
+        """
 
 
 class Backend(Protocol):

@@ -1,10 +1,12 @@
 """The commands and their arguments."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import gpu_engine as ge
+from gpu_engine.cli import measuring
 from gpu_engine.cli.reading import column, reads_graph
 
 if TYPE_CHECKING:
@@ -128,6 +130,61 @@ def dot2dot(
         answer = ge.dot2dot(
             graph, names, unchecked, level=level, skip_missing=skip_missing, backend=backend
         )
+    output.show_answer(answer, as_json)
+
+
+@app.command()
+@reads_graph
+def nearest(
+    graph: "Graph",
+    read: "Callable[[str], Graph]",
+    node: measuring.Node,
+    k: Annotated[
+        int | None, typer.Option("-k", help="How many to show: 10, or all within --radius.")
+    ] = None,
+    measure: measuring.Kinds = None,
+    flow_graph: measuring.FlowGraph = None,
+    combine: Annotated[str, typer.Option(metavar="HOW", help="product or sum.")] = "product",
+    sum_weight: Annotated[
+        list[float] | None, typer.Option(metavar="W", help="For a sum: one for each measure.")
+    ] = None,
+    radius: Annotated[float | None, typer.Option(help="The highest score to show.")] = None,
+    algorithm: measuring.Algorithm = "auto",
+    backend: Backend = None,
+    as_json: Json = False,
+) -> None:
+    """Show who is closest to a node by several measures at once."""
+    from gpu_engine.cli import feedback, output
+
+    measures = measuring.measures(graph, measure, flow_graph, read)
+    unchecked: Any = combine, algorithm, radius
+    k = 10 if k is None and radius is None else k
+    with feedback.working():
+        answer = ge.nearest(
+            graph, node, k, measures, *unchecked, weights=sum_weight or None, backend=backend
+        )
+    output.show_answer(answer, as_json)
+
+
+@app.command()
+@reads_graph
+def skyline(
+    graph: "Graph",
+    read: "Callable[[str], Graph]",
+    node: measuring.Node,
+    measure: measuring.Kinds = None,
+    flow_graph: measuring.FlowGraph = None,
+    algorithm: measuring.Algorithm = "auto",
+    backend: Backend = None,
+    as_json: Json = False,
+) -> None:
+    """Show the nodes that no other beats on every measure of closeness to a node."""
+    from gpu_engine.cli import feedback, output
+
+    measures = measuring.measures(graph, measure, flow_graph, read)
+    unchecked: Any = algorithm
+    with feedback.working():
+        answer = ge.skyline(graph, node, measures, algorithm=unchecked, backend=backend)
     output.show_answer(answer, as_json)
 
 

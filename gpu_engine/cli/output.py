@@ -16,6 +16,7 @@ from gpu_engine.cli.text import counted, from_log10, joined, percent, printable
 from gpu_engine.queries.connect import Connection
 from gpu_engine.queries.dot2dot import Grouping, Tree
 from gpu_engine.queries.gateways import Gateways
+from gpu_engine.queries.nearest.result import Measured, Nearest, Skyline
 from gpu_engine.queries.proximity import Proximity
 from gpu_engine.queries.results import Result
 
@@ -150,6 +151,30 @@ def _show_grouping(answer: Grouping) -> None:
 def _show_proximity(answer: Proximity) -> None:
     others = [pair for pair in answer.top(5 + len(answer.sources)) if pair[0] not in answer.sources]
     _show_table(("Node", " Proximity"), ((printable(x), f"{near:.4f}") for x, near in others[:5]))
+
+
+def _show_measured(answer: Measured, scores: dict[str, Sequence[float]]) -> None:
+    columns = {**scores, **answer.values}
+    rows = (
+        (printable(node), *(f"{column[at]:.7g}" for column in columns.values()))
+        for at, node in enumerate(answer.nodes)
+    )
+    if answer.nodes:
+        _show_table(("Node", *(f" {x.replace('_', ' ').capitalize()}" for x in columns)), rows)
+
+
+@_show.register
+def _show_nearest(answer: Nearest) -> None:
+    found = counted(len(answer.nodes), "node")
+    print(f"Closest to {printable(answer.source)}: {found}, the lowest score first.")
+    _show_measured(answer, {"score": answer.scores})
+
+
+@_show.register
+def _show_skyline(answer: Skyline) -> None:
+    found = counted(len(answer.nodes), "node")
+    print(f"From {printable(answer.source)}: {found} that no other beats on every measure.")
+    _show_measured(answer, {})
 
 
 def _fact(value: Any) -> str:

@@ -26,7 +26,7 @@ def column(name: str | None) -> str | int | None:
 def _read(
     file: Annotated[
         str,
-        typer.Argument(metavar="FILE", help="An edge list, GML, Matrix Market or DIMACS file."),
+        typer.Argument(metavar="FILE", help="An edge list, or a file in a graph format."),
     ],
     directed: Annotated[
         bool | None, _option("--directed/--undirected", "By default, as the file declares.")
@@ -46,7 +46,7 @@ def _read(
         str | None, _option("--duplicates", "sum, min, max, count or error.", "RULE")
     ] = None,
     format: Annotated[
-        str | None, _option("--format", "edgelist, gml, mtx or dimacs.", "NAME")
+        str | None, _option("--format", "edgelist, gml, mtx, dimacs or metis.", "NAME")
     ] = None,
     header: Annotated[
         bool | None, _option("--header/--no-header", "Whether the first row names the columns.")
@@ -83,15 +83,21 @@ def _read(
 
 
 def reads_graph(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, the graph, by FILE and the reader's flags."""
+    """Replace a command's first parameter, the graph, by FILE and the reader's flags.
+
+    A parameter called ``read`` gets a function that reads another file with the same flags.
+    """
     file, *flags = inspect.signature(_read).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
+    parameters = inspect.signature(command).parameters
+    _, *own = (x for x in parameters.values() if x.name != "read")
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
-        command(_read(**{x.name: given.pop(x.name) for x in (file, *flags)}), **given)
+        read: Any = functools.partial(_read, **{x.name: given.pop(x.name) for x in flags})
+        graph = read(given.pop(file.name))
+        command(graph, **given, **({"read": read} if "read" in parameters else {}))
 
-    parameters = [x.replace(kind=x.KEYWORD_ONLY) for x in (file, *own, *flags)]
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {x.name: x.annotation for x in parameters}
+    shown = [x.replace(kind=x.KEYWORD_ONLY) for x in (file, *own, *flags)]
+    run.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    run.__annotations__ = {x.name: x.annotation for x in shown}
     return run

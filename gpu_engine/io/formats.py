@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from gpu_engine import _arguments
 from gpu_engine.errors import InputError
-from gpu_engine.io import dimacs, edgelist, gml, matrix_market
+from gpu_engine.io import dimacs, edgelist, gml, matrix_market, metis
 from gpu_engine.io.parsed import Options, Parsed
 from gpu_engine.io.source import Source
 
@@ -34,7 +34,7 @@ _FORMATS = {
     "JSON": Format((".json",), rb'\s*(\[\s*)?\{\s*"'),
     "Pajek": Format((".net", ".paj"), rb"(?i)(\s*%[^\n]*\n)*+\s*\*(vertices|network)\b"),
     "KONECT": Format((".konect",), rb"% *(bip|asym)\b"),
-    "METIS": Format((".graph", ".metis"), None),
+    "metis": Format((".graph", ".metis"), None, metis.parse),
     "SIF": Format((".sif",), None),
     "Neo4j": Format((), rb'"?_id"?,"?_labels'),
     "edgelist": Format((), None, edgelist.parse, Options._fields),

@@ -73,9 +73,18 @@ class Lines:
             row = int(bad.argmax())
             raise self.error(row, cause.format(shortened(cells[row].as_py())))
 
+    def words(self) -> pa.Array:
+        """Each line split at blanks."""
+        return pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self.text))
+
+    def each(self, lists: pa.Array) -> "Lines":
+        """The items of one list for each line, which remember that line."""
+        rows = np.asarray(pc.list_parent_indices(lists))
+        return Lines(self.source, lists.flatten(), self.numbers[rows])
+
     def fields(self, layout: Sequence[str]) -> list[pa.Array]:
         """Split at blanks into one column for each name in ``layout``."""
-        split = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(self.text))
+        split = self.words()
         wrong = np.asarray(pc.list_value_length(split)) != len(layout)
         self.refuse(wrong, self.text, f"expected '{' '.join(layout)}', but found {{}}")
         flat = split.flatten()

@@ -64,6 +64,11 @@ class Network:
         edges = slice(self.weights.indptr[node], self.weights.indptr[node + 1])
         return self.weights.indices[edges], self.weights.data[edges]
 
+    def unscaled(self, strengths: Floats) -> Floats:
+        """In the user's units, exactly; infinite where a float cannot hold them."""
+        with np.errstate(over="ignore"):
+            return np.ldexp(strengths, round(self.log_scale / math.log(2)))
+
     def reaches(self, sources: Indices, targets: Indices, avoiding: Indices | None = None) -> bool:
         """Whether some path leads from a source to a target."""
         seen, wanted = np.zeros((2, self.n), bool)

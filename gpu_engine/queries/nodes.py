@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from gpu_engine._labels import Labels
 from gpu_engine.backends.protocol import Flags
 from gpu_engine.errors import InputError
 from gpu_engine.graph import Graph
@@ -20,14 +21,22 @@ def _is_list(graph: Graph, nodes: object) -> bool:
     return isinstance(nodes, Iterable) and nodes not in graph.labels
 
 
-def pair(graph: Graph, source: object, target: object) -> tuple[int, int]:
+def _one_label(node: object, argument: str) -> object:
+    if isinstance(node, list | set | np.ndarray):
+        raise InputError(f"{argument} must be one label, not a {type(node).__name__}")
+    return node
+
+
+def single(labels: Labels, node: object, argument: str) -> int:
+    return labels.index(_one_label(node, argument))
+
+
+def pair(labels: Labels, source: object, target: object) -> tuple[int, int]:
     """Two different nodes."""
-    for argument, node in (("source", source), ("target", target)):
-        if isinstance(node, list | set | np.ndarray):
-            raise InputError(f"{argument} must be one label, not a {type(node).__name__}")
-    first, second = graph._labels._indices([source, target]).tolist()
+    ends = _one_label(source, "source"), _one_label(target, "target")
+    first, second = labels._indices(ends).tolist()
     if first == second:
-        raise InputError(f"source and target are the same node, {graph.labels[first]!r}")
+        raise InputError(f"source and target are the same node, {labels[first]!r}")
     return first, second
 
 

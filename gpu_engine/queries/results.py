@@ -5,7 +5,7 @@ import json
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -36,15 +36,18 @@ class Part:
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return {x.name: _jsonable(getattr(record, x.name)) for x in dataclasses.fields(record)}
+    names = (x.name for x in dataclasses.fields(record) if not x.name.startswith("_"))
+    return {name: jsonable(getattr(record, name)) for name in names}
 
 
-def _jsonable(value: Any) -> Any:
+def jsonable(value: Any) -> Any:
     """Tuples become lists, infinities None, and labels that JSON lacks become text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple | Labels):
-        return [_jsonable(item) for item in value]
+        return [jsonable(item) for item in value]
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
     if isinstance(value, Part):
         return _fields(value)
     if isinstance(value, float):

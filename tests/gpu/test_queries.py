@@ -46,6 +46,16 @@ def test_gateways_are_the_exact_greedy_ones(directed, damping):
     assert found.gains == pytest.approx(gains, rel=1e-7, abs=0)
 
 
+@pytest.mark.parametrize("algorithm", ["tag1", "tag4"])
+def test_nearest(algorithm, karate, lesmis):
+    found = ge.nearest(karate, 1, 4, algorithm=algorithm)
+    assert (found.backend, found.nodes, found.scores) == ("cuda", (3, 2, 4, 32), (24, 25, 28, 28))
+    measures = [ge.ShortestPath(lesmis), ge.RandomWalk(lesmis)]
+    ours, cpu = (ge.skyline(lesmis, "Javert", measures, backend=x) for x in ("cuda", "cpu"))
+    assert ours.nodes == cpu.nodes
+    assert ours.values["random_walk"] == pytest.approx(cpu.values["random_walk"], rel=1e-9)
+
+
 def test_ties_go_the_same_way_as_on_the_cpu():
     cube = nx.convert_node_labels_to_integers(nx.hypercube_graph(5))
     for ask in (ge.gateways, ge.connect):

@@ -92,6 +92,9 @@ class CudaRouter:
         return Reached(nodes, distances[nodes] * (not self._all_zero), before)
 
     @on_device
-    def shortest_paths(self, sources: Indices, cutoff: float = math.inf) -> list[Reached]:
+    def shortest_paths(
+        self, sources: Indices, cutoff: float = math.inf, enough: int | None = None
+    ) -> list[Reached]:
+        # Every call returns arrays over all nodes, so stopping at `enough` would save little.
         # Several sources in one call would make one merged search, not a batch.
         return [self._search(source, cutoff) for source in sources.tolist()]

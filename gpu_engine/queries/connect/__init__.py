@@ -66,7 +66,7 @@ def connect(
     settings = checked_candidates(candidates)
     refine = _arguments.flag("refine", refine)
     request = backends.Request(backend)
-    ends = nodes.pair(graph, source, target)
+    ends = nodes.pair(graph._labels, source, target)
 
     wires, ranks = network.undirected(graph), graph._labels._ranks
     about = describe.Circumstances(network.direction_notes(graph))
@@ -115,7 +115,7 @@ def voltages(
     graph = as_graph(g)
     alpha = _arguments.number("alpha", alpha, 0.0, _MAX_ALPHA)
     request = backends.Request(backend)
-    ends = nodes.pair(graph, source, target)
+    ends = nodes.pair(graph._labels, source, target)
 
     wires = network.undirected(graph)
     circuit = request.run(wires, partial(solve_circuit, wires, *ends, alpha, everywhere=True))

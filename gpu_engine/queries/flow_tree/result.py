@@ -1,0 +1,85 @@
+"""The answer of `flow_tree`."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_engine import _arguments
+from gpu_engine._labels import Labels
+from gpu_engine.backends.protocol import Floats, Indices
+from gpu_engine.queries import nodes, ties
+from gpu_engine.queries.flow_tree.line import Line, Outwards, flows_from
+from gpu_engine.queries.results import GraphParts, Result, jsonable
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class FlowTree(Result):
+    """A tree in which the lightest edge between any two nodes is their max flow in the graph.
+
+    It gives the flows' values, but not the cuts: taking an edge out need not leave a minimum cut.
+
+    Attributes:
+        labels: The graph's labels.
+    """
+
+    _question = "flow_tree"
+
+    labels: Labels
+    _line: Line
+
+    @property
+    def _children(self) -> Indices:
+        return self.labels._sorted[1:]
+
+    @property
+    def edges(self) -> tuple[tuple[Any, Any], ...]:
+        """The n − 1 edges as (parent, child), in the children's label order."""
+        ends = self._line.parents[self._children], self._children
+        return tuple(zip(*map(self.labels._take, ends), strict=True))
+
+    @property
+    def weights(self) -> Floats:
+        """Their weights. Those of 0 join components."""
+        return self._line.flows[self._children]
+
+    def max_flow(self, u: Hashable, v: Hashable) -> float:
+        """The max flow between two different nodes, in constant time once they are looked up."""
+        source, target = nodes.pair(self.labels, u, v)
+        return float(flows_from(self._line, source, np.array([target]))[0])
+
+    def top(self, source: Hashable, k: int = 10) -> list[tuple[Any, float]]:
+        """The k nodes with the most flow from ``source`` as ``(label, flow)``; ties go by label."""
+        k = min(_arguments.whole_number("k", k, 0), len(self.labels) - 1)
+        walk = Outwards(self._line, nodes.single(self.labels, source, "source"))
+        found, flows = walk.take(k)
+        while k and walk.next_flow() >= flows[k - 1] * (1 - ties.TIE):
+            more, their_flows = walk.take(len(found))
+            found, flows = np.append(found, more), np.append(flows, their_flows)
+        best = ties.rising_order(-flows[None], self.labels._ranks[found])[:k]
+        return list(zip(self.labels._take(found[best]), flows[best].tolist(), strict=True))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **super().to_dict(),
+            "edges": jsonable(self.edges),
+            "weights": self.weights.tolist(),
+        }
+
+    def to_arrow(self) -> pa.Table:
+        """One row for each node: ``node``, ``parent`` and ``flow``. The root is its own parent."""
+        labels = self.labels._to_arrow()
+        parents = labels.take(self._line.parents)
+        return pa.table({"node": labels, "parent": parents, "flow": self._line.flows})
+
+    def __repr__(self) -> str:
+        return f"FlowTree({len(self.labels):,} nodes; highest flow {self._line.flows.max():.4g})"
+
+    def _rows(self) -> Sequence[Any]:
+        return self.labels
+
+    def _graph_parts(self) -> GraphParts:
+        weighted = zip(self.edges, self.weights.tolist(), strict=True)
+        return GraphParts(edges=[(*edge, {"weight": weight}) for edge, weight in weighted])

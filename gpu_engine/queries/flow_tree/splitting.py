@@ -1,0 +1,125 @@
+"""Gomory and Hu's method: n − 1 minimum cuts, each of which splits one piece of the graph in two.
+
+Every piece has a root. A node is cut from the root of its piece and becomes the root of its own
+side; the two are joined in the tree. In each of the new pieces, one extra node stands for the
+other. The pieces are the components of one working graph, so nothing recurses.
+
+Nodes take their turn by falling degree, so most find sinks strong enough next door. Those of
+similar degree go in random order, which spreads the sinks and balances the splits of long graphs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cpu_fallback.compiling import compiled, inlined, wide
+from gpu_engine import _progress
+from gpu_engine.backends.protocol import Floats, Indices
+from gpu_engine.queries.flow_tree.cuts import PAUSED, STRETCH, seek_cut
+from gpu_engine.queries.flow_tree.residual import ARC, Ints, Residual, room_for
+from gpu_engine.queries.network import Network
+
+_CLASSES = 8  # of similar degrees, to each doubling
+_TURN, _NODES, _ARCS, _WANTED = range(4)  # Pieces.counts
+
+
+class Pieces(NamedTuple):
+    order: Ints
+    roots: Ints  # until a node's turn, the root of its piece; after it, its parent in the tree
+    flows: Floats  # between a node and that parent; negative until its turn
+    links: Ints  # the arc to each node from the last stand-in that it was joined to
+    counts: Ints
+
+
+@inlined
+def _redirect(graph: Residual, links: Ints, node: int, via: int, stand_in: int) -> None:
+    """Point a node's arc at a stand-in, or merge it with the one that points there already."""
+    arcs, row, link = graph.arcs, graph.nodes[stand_in], links[node]
+    if row.start <= link < row.stop and arcs[link].head == node:
+        arcs[link].capacity += arcs[via].capacity
+        arcs[arcs[link].twin].capacity = arcs[link].capacity
+        graph.nodes[node].stop -= 1
+        if via != graph.nodes[node].stop:  # its last arc fills the gap
+            arcs[via] = arcs[graph.nodes[node].stop]
+            arcs[arcs[via].twin].twin = via
+    else:
+        link = links[node] = row.stop
+        row.stop += 1
+        arcs[link].head, arcs[link].twin, arcs[link].capacity = node, via, arcs[via].capacity
+        arcs[via].head, arcs[via].twin = stand_in, link
+
+
+@inlined
+def _split(graph: Residual, pieces: Pieces, size: int, value: float) -> bool:
+    """Part the side in the slots from the rest. False if there is no room for the new arcs."""
+    nodes, arcs, counts, base = graph.nodes, graph.arcs, pieces.counts, graph.state[0].base
+    crossing = 0
+    for at in range(size):
+        for via in range(nodes[graph.slots[at].node].start, nodes[graph.slots[at].node].stop):
+            crossing += nodes[arcs[via].head].stamp < base
+    room = min(crossing, size)
+    if counts[_ARCS] + room + crossing > len(arcs):
+        counts[_WANTED] = room + crossing
+        return False
+
+    rest, side = counts[_NODES], counts[_NODES] + 1
+    nodes[rest].start = nodes[rest].stop = counts[_ARCS]
+    nodes[side].start = nodes[side].stop = counts[_ARCS] + room
+    nodes[rest].known = nodes[side].known = value
+    for at in range(size):
+        node = graph.slots[at].node
+        if at and node < len(pieces.roots) and pieces.flows[node] < 0:
+            pieces.roots[node] = graph.slots[0].node
+        for via in range(nodes[node].stop - 1, nodes[node].start - 1, -1):
+            if nodes[arcs[via].head].stamp < base:
+                _redirect(graph, pieces.links, wide(arcs[via].head), wide(arcs[via].twin), side)
+                _redirect(graph, pieces.links, node, via, rest)
+    counts[_NODES], counts[_ARCS] = side + 1, nodes[side].stop
+    return True
+
+
+@compiled
+def _advance(graph: Residual, pieces: Pieces, stretch: int) -> None:
+    """Go on for a short while, or until the arcs need more room."""
+    until = graph.state[0].work + stretch
+    while pieces.counts[_TURN] < len(pieces.order):
+        node = pieces.order[pieces.counts[_TURN]]
+        size, value = seek_cut(graph, node, math.inf, until)
+        if size == PAUSED or (size > 1 and not _split(graph, pieces, size, value)):
+            return
+        graph.nodes[node].known = math.inf if size > 1 else value  # alone, it stands for itself
+        pieces.flows[node] = value
+        pieces.counts[_TURN] += 1
+
+
+def _repack(graph: Residual, counts: Ints) -> Residual:
+    """Close the gaps between rows, and make room for more arcs."""
+    rows = graph.nodes[: counts[_NODES]]
+    lengths = rows["stop"] - rows["start"]
+    shifts = rows["stop"] - np.cumsum(lengths)
+    used = int(lengths.sum())
+    arcs = np.zeros(room_for(used + used // 2 + counts[_WANTED]), ARC)
+    graph.arcs.take(np.repeat(shifts, lengths) + np.arange(used), out=arcs[:used], mode="clip")
+    arcs["twin"][:used] = arcs["twin"][:used] - shifts[arcs["head"][:used]]
+    rows["start"] -= shifts
+    rows["stop"] -= shifts
+    counts[_ARCS], counts[_WANTED] = used, 0
+    return graph._replace(arcs=arcs)
+
+
+def split_all(network: Network, ranks: Indices) -> tuple[Ints, Ints, Floats]:
+    """The edges of a flow-equivalent tree: both ends, and the flow in the network's own scale."""
+    n = network.n
+    classes = np.floor(_CLASSES * np.log2(np.maximum(network.degrees, 1e-300)))
+    order = np.lexsort((np.random.default_rng(0).permutation(n)[ranks], -classes))
+    graph = Residual.of(network.weights, spare_nodes=2 * n, spare_arcs=network.entries // 2)
+    graph.nodes["known"][order[0]] = math.inf
+    links, counts = np.zeros(3 * n, np.int64), np.array([1, n, network.entries, 0], np.int64)
+    pieces = Pieces(order, np.full(n, order[0]), np.full(n, -1.0), links, counts)
+    while counts[_TURN] < n:
+        _progress.report("Building the flow tree", int(counts[_TURN]), n)
+        _advance(graph, pieces, STRETCH)
+        if counts[_WANTED]:
+            graph = _repack(graph, counts)
+    return order[1:], pieces.roots[order[1:]], pieces.flows[order[1:]]

@@ -1,0 +1,106 @@
+"""The supplied measures. Each uses the undirected view of its graph."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from gpu_engine import _arguments, _progress, backends
+from gpu_engine.backends.protocol import Backend, Floats, RightSide
+from gpu_engine.errors import InputError
+from gpu_engine.graph import Graph, as_graph
+from gpu_engine.queries import far, network
+from gpu_engine.queries.flow_tree import largest_capacity
+from gpu_engine.queries.nearest.accesses import FlowAccess, ListedAccess, PathAccess
+from gpu_engine.queries.nearest.protocol import Access, Measure, Session
+from gpu_engine.queries.walk import checked_damping, walk_on
+
+_WALK_RESIDUAL = 1e-11  # in each row, relatively: well below a tie
+
+
+class _OnGraph(Measure):
+    def __init__(self, graph: Graph, name: str, ceiling: float | None = None) -> None:
+        super().__init__(graph._labels, name, ceiling)
+        self._graph = graph
+
+    def open(self, source: int) -> Access:
+        if _arguments.whole_number("source", source, 0) >= len(self._labels):
+            raise InputError(f"source must be a position below {len(self._labels)}, not {source}")
+        return self._access(int(source), Session(backends.Request(None)))
+
+    def _open(self, source: int, session: Session) -> Access:
+        session.notes += network.direction_notes(self._graph)
+        if type(self).open is not _OnGraph.open:  # a user's subclass
+            return self.open(source)
+        return self._access(source, session)
+
+    @abstractmethod
+    def _access(self, source: int, session: Session) -> Access: ...
+
+
+class ShortestPath(_OnGraph):
+    """The length of the shortest path. An edge's length is the reciprocal of its strength.
+
+    Args:
+        g: A `Graph`, a NetworkX graph or a SciPy sparse matrix.
+        hops: Count edges, whatever their weights.
+        name: Its column in results.
+    """
+
+    def __init__(self, g: Any, hops: bool = False, *, name: str = "shortest_path") -> None:
+        super().__init__(as_graph(g), name)
+        self._hops = _arguments.flag("hops", hops) or not self._graph.weighted
+
+    def _access(self, source: int, session: Session) -> Access:
+        return PathAccess(self._graph, self._hops, source, session)
+
+
+class MaxFlow(_OnGraph):
+    """The max flow, with strengths as capacities. More is closer, and 0 between components.
+
+    Its ``ceiling`` is the number of nodes, or the largest weighted degree plus 1 if that is more.
+
+    Args:
+        h: A `Graph`, a NetworkX graph or a SciPy sparse matrix.
+        name: Its column in results.
+    """
+
+    def __init__(self, h: Any, *, name: str = "max_flow") -> None:
+        graph = as_graph(h)
+        super().__init__(graph, name, max(graph.n_nodes, largest_capacity(graph) + 1))
+
+    def _access(self, source: int, session: Session) -> Access:
+        return FlowAccess(self._graph, source, session)
+
+
+class RandomWalk(_OnGraph):
+    """Minus the natural logarithm of `proximity`, right at any distance.
+
+    It solves for the whole graph once in each query.
+
+    Args:
+        g: A `Graph`, a NetworkX graph or a SciPy sparse matrix.
+        damping: The walker's chance to go on rather than restart.
+        name: Its column in results.
+    """
+
+    def __init__(self, g: Any, damping: float = 0.95, *, name: str = "random_walk") -> None:
+        super().__init__(as_graph(g), name)
+        self._damping = checked_damping(damping)
+
+    def _access(self, source: int, session: Session) -> Access:
+        whole = network.undirected(self._graph)
+
+        def solve(backend: Backend) -> Floats:
+            walk = walk_on(whole, self._damping, backend)
+            _progress.report("Walking")
+            problem = far.Problem(whole, backend, walk.leak, walk.system, _WALK_RESIDUAL)
+            side = RightSide(np.array([source]), np.ones(1), transposed=True)
+            (logs,) = far.solve_logs(problem, [side], [far.Goal()])
+            session.ran_on(backend.name)
+            return -(logs + np.log(walk.rest))
+
+        distances = session.request.run(whole, solve)
+        distances[source] = math.inf
+        return ListedAccess(distances)

@@ -1,0 +1,79 @@
+"""What `nearest` and `skyline` ask of a measure."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from gpu_engine import _arguments, backends
+from gpu_engine._labels import Labels, distinct_labels
+from gpu_engine.backends.protocol import Indices
+from gpu_engine.errors import InputError
+
+
+class Access(Protocol):
+    """One measure's values from one source. Nodes are positions in the measure's ``labels``.
+
+    A node that cannot be reached has an infinite distance (a similarity of −inf), and is left out
+    of the answer. So is the source, whatever value it is given.
+    """
+
+    def sorted_access(self, count: int) -> tuple[ArrayLike, ArrayLike]:
+        """The next nodes and their values, closest first: about ``count``, or none at the end."""
+
+    def random_access(self, nodes: Indices) -> ArrayLike:
+        """The values of these nodes."""
+
+    def bound(self) -> float:
+        """A value that no node beats, of those that `sorted_access` has yet to give."""
+
+
+@dataclass
+class Session:
+    """What the supplied measures are told of a query, and what they tell it."""
+
+    request: backends.Request
+    builds_tree: bool | None = True  # None: only if that pays
+    used_tree: bool = False
+    backend: str = "cpu"
+    notes: list[str] = field(default_factory=list)
+
+    def ran_on(self, backend: str, notes: Iterable[str] = ()) -> None:
+        self.backend = self.backend if backend == "cpu" else backend
+        self.notes += notes
+
+
+class Measure(ABC):
+    """A way to say how close nodes are to a source. Subclass it, and define `open`.
+
+    Args:
+        labels: The nodes that it knows, such as ``g.labels``. They are matched by label.
+        name: Its column in results.
+        ceiling: None if values are distances. If they are similarities, so that higher is closer,
+            a number at least as high as any; scores then use ``ceiling − value``.
+
+    docs/nearest.md has an example.
+    """
+
+    def __init__(self, labels: Iterable[Hashable], name: str, ceiling: float | None = None) -> None:
+        if not isinstance(name, str) or name in ("", "node", "score"):
+            raise InputError(f"name must be text other than 'node' and 'score', not {name!r}")
+        self._labels = labels if isinstance(labels, Labels) else distinct_labels(labels, "labels")
+        self.name = name
+        self.ceiling = None if ceiling is None else _arguments.number("ceiling", ceiling, 0.0)
+
+    @property
+    def labels(self) -> Sequence[Any]:
+        return self._labels
+
+    @abstractmethod
+    def open(self, source: int) -> Access:
+        """Start one query, from the node at this position in `labels`."""
+
+    def _open(self, source: int, session: Session) -> Access:
+        return self.open(source)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}, {len(self._labels):,} nodes)"
