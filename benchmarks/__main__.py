@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import mean, median
 
 import gpu_engine as ge
-from benchmarks import closeness, grouping, inputs, memory
+from benchmarks import closeness, grouping, inputs, memory, several
 from benchmarks.questions import SIZES, Rounds
 
 _ROWS = (  # ours, as shown, and what it is compared with
@@ -94,7 +94,17 @@ def _nearest(
     closeness.print_queries(graph, queries, arguments.seed, arguments.backend)
 
 
-_SUITES = {"walks": _walks, "dot2dot": _dot2dot, "nearest": _nearest}
+def _context(
+    arguments: argparse.Namespace, graph: ge.Graph, path: Path | None, papers: int, queries: int
+) -> None:
+    smaller = path and path.with_name(several.GREEDY_GRAPH)
+    several.print_partitions(ge.read(smaller) if smaller and smaller.exists() else graph, graph)
+    memory.print_peaks({"communities, greedy": [None]}, arguments.backend, path, papers)
+    sizes = (2, 4) if arguments.quick else (2, 4, 10, 20)
+    several.print_queries(graph, sizes, queries, arguments.seed, arguments.backend)
+
+
+_SUITES = {"context": _context, "walks": _walks, "dot2dot": _dot2dot, "nearest": _nearest}
 
 
 def main() -> None:

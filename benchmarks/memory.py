@@ -34,6 +34,8 @@ def _measure(
             ge.connect(graph, nodes[0], nodes[1], backend=backend)
         elif question == "flow_tree":
             ge.flow_tree(graph)
+        elif question == "communities, greedy":
+            ge.communities(graph, "greedy")
         else:
             ge.dot2dot(graph, nodes, backend=backend)
     return _peak_bytes()

@@ -23,7 +23,10 @@ if TYPE_CHECKING:
     from gpu_engine.examples import example
     from gpu_engine.graph import Graph
     from gpu_engine.io import read
+    from gpu_engine.queries.centerpiece import Centerpiece, centerpiece
+    from gpu_engine.queries.communities import Communities, Hierarchy, communities
     from gpu_engine.queries.connect import Candidates, Connection, Voltages, connect, voltages
+    from gpu_engine.queries.context import Context, context
     from gpu_engine.queries.dot2dot import Grouping, Tree, description_length, dot2dot
     from gpu_engine.queries.flow_tree import FlowTree, flow_tree
     from gpu_engine.queries.gateways import Gateways, gateways
@@ -46,7 +49,10 @@ __all__ = [
     "Access",
     "BackendWarning",
     "Candidates",
+    "Centerpiece",
+    "Communities",
     "Connection",
+    "Context",
     "ConvergenceError",
     "DeviceError",
     "Error",
@@ -54,6 +60,7 @@ __all__ = [
     "Gateways",
     "Graph",
     "Grouping",
+    "Hierarchy",
     "InputError",
     "MaxFlow",
     "Measure",
@@ -65,7 +72,10 @@ __all__ = [
     "Skyline",
     "Tree",
     "Voltages",
+    "centerpiece",
+    "communities",
     "connect",
+    "context",
     "description_length",
     "dot2dot",
     "example",
@@ -83,7 +93,10 @@ _HOMES = {
     "examples": ("example",),
     "graph": ("Graph",),
     "io": ("read",),
+    "queries.centerpiece": ("Centerpiece", "centerpiece"),
+    "queries.communities": ("Communities", "Hierarchy", "communities"),
     "queries.connect": ("Candidates", "Connection", "Voltages", "connect", "voltages"),
+    "queries.context": ("Context", "context"),
     "queries.dot2dot": ("Grouping", "Tree", "description_length", "dot2dot"),
     "queries.flow_tree": ("FlowTree", "flow_tree"),
     "queries.gateways": ("Gateways", "gateways"),

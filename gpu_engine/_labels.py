@@ -103,7 +103,14 @@ class Labels(Sequence[Any]):
     def _take(self, indices: NDArray[np.integer] | Sequence[int]) -> tuple[Any, ...]:
         if self._array is None:
             return tuple(self._objects[at] for at in indices)
+        if self._are_integers:
+            return tuple(self._integers[np.asarray(indices, np.int64)].tolist())
         return tuple(self._array.take(np.asarray(indices, np.int64)).to_pylist())
+
+    @property
+    def _integers(self) -> NDArray[np.int64]:
+        """Integer labels, without a copy."""
+        return np.asarray(self._array)
 
     def _to_arrow(self) -> pa.Array:
         if self._array is None:
@@ -129,7 +136,7 @@ class Labels(Sequence[Any]):
     def _positions(self) -> dict[Hashable, int]:
         return {label: at for at, label in enumerate(self._objects)}
 
-    @property
+    @cached_property
     def _are_integers(self) -> bool:
         return self._array is not None and self._array.type == pa.int64()
 
@@ -152,8 +159,9 @@ class Labels(Sequence[Any]):
             except TypeError:  # unhashable, so no label
                 return None
         order: Any = range(len(self)) if self._ascending else self._sorted
+        key = self._integers.item if self._are_integers else self.__getitem__
         for spelling in self._spellings(label):
-            at = bisect.bisect_left(order, spelling, key=self.__getitem__)
+            at = bisect.bisect_left(order, spelling, key=key)
             if at < len(self) and self[order[at]] == spelling:
                 return int(order[at])
         return None

@@ -23,6 +23,7 @@ def main():
     assert ge.dot2dot(ge.example("karate"), [6, 7]).edges == ((6, 7),)
     assert ge.nearest(ge.example("karate"), 1, 2).nodes == (3, 2)
     assert ge.flow_tree(ge.example("lesmis")).weights.sum() == 1362
+    assert ge.context(ge.example("karate"), [12, 27]).connected
     print("The installed wheel agrees with dense linear algebra.")
 
 

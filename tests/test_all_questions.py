@@ -21,6 +21,8 @@ QUESTIONS = {
     "proximity": lambda g, a, b, **more: ge.proximity(g, [a, b], **{"tol": 1e-12, **more}),
     "voltages": ge.voltages,
     "dot2dot": lambda g, a, b, **more: ge.dot2dot(g, [a, b], "arborescence", **more),
+    "context": lambda g, a, b, **more: ge.context(g, [a, b], **{"budget": 8, **more}),
+    "centerpiece": lambda g, a, b, **more: ge.centerpiece(g, [a, b], **{"budget": 8, **more}),
     "nearest": lambda g, a, b, **more: ge.nearest(g, b, **{"k": 30, **more}),
     "skyline": lambda g, a, b, **more: ge.skyline(g, b, **more),
 }
@@ -35,6 +37,8 @@ def gist(answer):
         return (answer.nodes, answer.edges), answer.bits
     if isinstance(answer, ge.Nearest | ge.Skyline):
         return answer.nodes, answer.values["max_flow"]
+    if isinstance(answer, ge.Context | ge.Centerpiece):
+        return (answer.nodes, answer.edges), (answer.node_ratio, answer.edge_ratio)
     if isinstance(answer, ge.Gateways):
         return answer.nodes, answer.gains
     return (answer.nodes, answer.edges, answer.paths), answer.node_fractions
@@ -58,9 +62,11 @@ def test_node_and_row_order_change_nothing_even_with_ties(ask, seed):
     assert_same(ask(shuffled, *ends), ask(graph, *ends))
 
 
-@pytest.mark.parametrize("ask", [ask for name, ask in QUESTIONS.items() if name != "dot2dot"])
+@pytest.mark.parametrize(
+    "ask", [QUESTIONS[x] for x in QUESTIONS if x not in ("dot2dot", "context")]
+)
 def test_relabelling_only_renames_the_answer(ask):
-    """Random weights leave no ties for the labels to break; dot2dot ignores weights."""
+    """Random weights leave no ties for the labels to break; dot2dot and Louvain still have some."""
     weights = graphs.mixed_weights(6, decades=2)
     ends = graphs.joined_nodes(weights, 2)
     names = [f"n{at}" for at in np.random.default_rng(0).permutation(len(weights))]
@@ -151,6 +157,11 @@ def test_the_same_node_at_both_ends(name, karate):
         ("connect", "alpha", [-0.1, np.nan, np.inf, "1", 10**400]),
         ("connect", "candidates", ["huge", 3, []]),
         ("connect", "refine", ["no"]),
+        ("context", "budget", [-1, 2.5]),
+        ("context", "partition", [3, [1, 2]]),
+        ("centerpiece", "budget", [-1, None]),
+        ("centerpiece", "at_least", [0, 3, 1.5]),
+        ("centerpiece", "damping", [0, 1]),
         ("voltages", "alpha", [-1]),
         ("gateways", "k", [0, -2, 1.5]),
         ("gateways", "damping", [0, 1, 1.5, np.nan]),

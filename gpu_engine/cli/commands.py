@@ -1,4 +1,4 @@
-"""The commands and their arguments."""
+"""The commands that ask one question."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any
@@ -6,35 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import gpu_engine as ge
-from gpu_engine.cli import measuring
-from gpu_engine.cli.reading import column, reads_graph
+from gpu_engine.cli import listing, measuring
+from gpu_engine.cli.app import Backend, Json, app
+from gpu_engine.cli.reading import reads_graph
 
 if TYPE_CHECKING:
     from gpu_engine.graph import Graph
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-
-Json = Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")]
-Backend = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="auto, cpu or cuda; by default $GPU_ENGINE_BACKEND."),
-]
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"gpu-engine {ge.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Explain how nodes of a large graph are related."""
 
 
 @app.command()
@@ -43,6 +20,7 @@ def connect(
     graph: "Graph",
     first: Annotated[str, typer.Argument(metavar="A", help="One node's label.")],
     second: Annotated[str, typer.Argument(metavar="B", help="The other's.")],
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     budget: Annotated[int, typer.Option(help="The most nodes to show beside A and B.")] = 20,
     alpha: Annotated[float, typer.Option(help="More penalises hubs and long paths more.")] = 1.0,
     candidates: Annotated[
@@ -56,10 +34,93 @@ def connect(
     """Show what links two nodes."""
     from gpu_engine.cli import feedback, output
 
+    if more:
+        raise ge.InputError(
+            f"connect takes two nodes, not {2 + len(more)}. For more, use 'gpu-engine context' or "
+            "'gpu-engine centerpiece'. Put quotes around a label that has spaces"
+        )
     size: Any = candidates
     with feedback.working():
         answer = ge.connect(graph, first, second, budget, alpha, size, refine, backend=backend)
     output.show_answer(answer, as_json)
+
+
+@app.command()
+@reads_graph
+def context(
+    graph: "Graph",
+    names: listing.Names = None,
+    marked: listing.File = None,
+    marked_column: listing.Column = None,
+    budget: Annotated[
+        int | None, typer.Option(help="The most nodes to add; by default as many as are given.")
+    ] = None,
+    partition: Annotated[
+        str | None, typer.Option(metavar="NAME", help="louvain, greedy or a node attribute.")
+    ] = None,
+    backend: Backend = None,
+    as_json: Json = False,
+) -> None:
+    """Show how several nodes link, within and across communities."""
+    from gpu_engine.cli import feedback, output
+
+    names = listing.listed(graph, names, marked, marked_column)
+    with feedback.working():
+        answer = ge.context(graph, names, budget, partition, backend=backend)
+    output.show_answer(answer, as_json)
+
+
+@app.command()
+@reads_graph
+def centerpiece(
+    graph: "Graph",
+    names: listing.Names = None,
+    marked: listing.File = None,
+    marked_column: listing.Column = None,
+    budget: Annotated[int, typer.Option(help="The most nodes to add.")] = 20,
+    at_least: Annotated[
+        int | None, typer.Option(metavar="K", help="Central to K of the nodes; by default all.")
+    ] = None,
+    damping: Annotated[float, typer.Option(help="Each walker's chance to go on.")] = 0.9,
+    backend: Backend = None,
+    as_json: Json = False,
+) -> None:
+    """Show who is central to several nodes."""
+    from gpu_engine.cli import feedback, output
+
+    names = listing.listed(graph, names, marked, marked_column)
+    with feedback.working():
+        answer = ge.centerpiece(graph, names, budget, at_least, damping=damping, backend=backend)
+    output.show_answer(answer, as_json)
+
+
+@app.command()
+@reads_graph
+def communities(
+    graph: "Graph",
+    method: Annotated[str, typer.Option(metavar="NAME", help="louvain or greedy.")] = "louvain",
+    partition: Annotated[
+        str | None, typer.Option(metavar="ATTRIBUTE", help="Take them from a node attribute.")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="For louvain.")] = 0,
+    node: Annotated[
+        str | None, typer.Option(metavar="A", help="List only the group of this node.")
+    ] = None,
+    size: Annotated[int, typer.Option(help="About how large that group should be.")] = 10,
+    backend: Backend = None,
+    as_json: Json = False,
+) -> None:
+    """Divide the graph into communities."""
+    from gpu_engine.cli import feedback, output
+
+    unchecked: Any = method
+    with feedback.working():
+        answer = ge.communities(graph, unchecked, partition=partition, seed=seed, backend=backend)
+        group = None if node is None else answer.group(node, size)
+    if group is None:
+        output.show_answer(answer, as_json)
+    else:
+        output.show_labels(group, as_json)
 
 
 @app.command()
@@ -94,15 +155,9 @@ def gateways(
 @reads_graph
 def dot2dot(
     graph: "Graph",
-    names: Annotated[
-        list[str] | None, typer.Argument(metavar="NODE...", help="The marked nodes.")
-    ] = None,
-    marked: Annotated[
-        str | None, typer.Option(metavar="FILE", help="More of them: one a line, or a CSV column.")
-    ] = None,
-    marked_column: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="That column's name, or position from 1.")
-    ] = None,
+    names: listing.Names = None,
+    marked: listing.File = None,
+    marked_column: listing.Column = None,
     skip_missing: Annotated[
         bool, typer.Option("--skip-missing", help="Go on without names that are not in the graph.")
     ] = False,
@@ -116,15 +171,8 @@ def dot2dot(
 ) -> None:
     """Show how a list of nodes groups, and which other nodes join them."""
     from gpu_engine.cli import feedback, output
-    from gpu_engine.io.names import read_names
 
-    names = list(names or ())
-    if marked is not None:
-        listed, notes = read_names(marked, graph.labels, column(marked_column))
-        names += listed
-        output.show_notes(notes)
-    elif marked_column is not None or not names:
-        raise ge.InputError("give the marked nodes' names, or a file of them with --marked")
+    names = listing.listed(graph, names, marked, marked_column)
     unchecked: Any = method
     with feedback.working():
         answer = ge.dot2dot(
@@ -186,40 +234,3 @@ def skyline(
     with feedback.working():
         answer = ge.skyline(graph, node, measures, algorithm=unchecked, backend=backend)
     output.show_answer(answer, as_json)
-
-
-@app.command()
-@reads_graph
-def info(graph: "Graph", as_json: Json = False) -> None:
-    """Say what was understood of a file."""
-    from gpu_engine.cli import output, summary
-
-    output.show_summary(summary.summarise(graph), as_json)
-
-
-@app.command()
-def doctor() -> None:
-    """Report versions and devices, and check a GPU against the CPU."""
-    from gpu_engine.cli import doctor
-
-    raise typer.Exit(0 if doctor.report() else 1)
-
-
-@app.command()
-def demo(backend: Backend = None) -> None:
-    """Answer some questions about the characters of Les Misérables."""
-    from gpu_engine.cli import feedback, output
-
-    with feedback.working():
-        graph = ge.example("lesmis")
-        link = ge.connect(graph, "Fantine", "Gavroche", budget=5, backend=backend)
-        way = ge.gateways(graph, "Eponine", "Cosette", k=4, backend=backend)
-        near = ge.proximity(graph, "Javert", backend=backend)
-    print(f"Les Miserables: {graph.n_nodes} characters, linked when they appear together.")
-    for question, answer in (
-        ("What links Fantine and Gavroche?", link),
-        ("Through whom does Eponine reach Cosette?", way),
-        ("Who is closest to Javert?", near),
-    ):
-        output.show_heading(question)
-        output.show_answer(answer, as_json=False)

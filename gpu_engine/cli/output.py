@@ -13,13 +13,18 @@ from rich.console import Console
 from rich.table import Table
 
 from gpu_engine.cli.text import counted, from_log10, joined, percent, printable
+from gpu_engine.queries.centerpiece import Centerpiece
+from gpu_engine.queries.communities import Communities
 from gpu_engine.queries.connect import Connection
+from gpu_engine.queries.context import Context
 from gpu_engine.queries.dot2dot import Grouping, Tree
 from gpu_engine.queries.gateways import Gateways
 from gpu_engine.queries.nearest.result import Measured, Nearest, Skyline
 from gpu_engine.queries.proximity import Proximity
-from gpu_engine.queries.results import Result
+from gpu_engine.queries.results import Result, jsonable
+from gpu_engine.queries.subgraph import Subgraph
 
+_MOST_ROWS = 25
 _LONGEST_PATH = 30  # nodes; --json has the whole of a longer one
 
 
@@ -151,6 +156,60 @@ def _show_grouping(answer: Grouping) -> None:
 def _show_proximity(answer: Proximity) -> None:
     others = [pair for pair in answer.top(5 + len(answer.sources)) if pair[0] not in answer.sources]
     _show_table(("Node", " Proximity"), ((printable(x), f"{near:.4f}") for x, near in others[:5]))
+
+
+def show_labels(labels: Sequence[Any], as_json: bool) -> None:
+    print(json.dumps(jsonable(labels)) if as_json else joined(labels, "\n"))
+
+
+def _joining(answer: Subgraph) -> str:
+    others = len(answer.nodes) - len(answer.query)
+    return f"{counted(len(answer.query), 'node')} asked about, and {counted(others, 'other')}"
+
+
+def _roles(answer: Subgraph) -> list[tuple[str, str]]:
+    return [(printable(x), "yes" * (x in answer.query)) for x in answer.nodes]
+
+
+@_show.register
+def _show_context(answer: Context) -> None:
+    print(f"{_joining(answer)}, in {len(set(answer.community.values())):,} of the communities.")
+    rows = zip(_roles(answer), answer.community.values(), strict=True)
+    _show_table(("Node", "Asked", "Community"), ((*role, printable(x)) for role, x in rows))
+    if answer.paths:
+        _show_table(("Path",), ((_route(path),) for path in answer.paths[:_MOST_ROWS]))
+        _show_rest(len(answer.paths), "paths")
+
+
+@_show.register
+def _show_centerpiece(answer: Centerpiece) -> None:
+    print(
+        f"{_joining(answer)}, with {percent(answer.node_ratio)} of the nodes' scores and "
+        f"{percent(answer.edge_ratio)} of the edges'."
+    )
+    rows = zip(_roles(answer), answer.log10_scores, answer.fractions, strict=True)
+    _show_table(
+        ("Node", "Asked", " Score", " Share"),
+        ((*role, from_log10(score), percent(share)) for role, score, share in rows),
+    )
+
+
+@_show.register
+def _show_communities(answer: Communities) -> None:
+    sizes, structure, rows = answer.sizes, answer._structure, []
+    print(f"Communities: {len(sizes):,}, with a modularity of {answer.modularity:.4f}.")
+    for at, size in enumerate(sizes[:_MOST_ROWS].tolist()):
+        members = structure.members(at)
+        leading = members[(-structure.network.degrees[members]).argsort(kind="stable")[:4]]
+        name = at if answer.names is None else answer.names[at]
+        rows.append((printable(name), f"{size:,}", joined(answer.labels._take(leading), "; ")))
+    _show_table(("Community", " Nodes", "Best connected"), rows)
+    _show_rest(len(sizes), "communities")
+
+
+def _show_rest(count: int, things: str) -> None:
+    if count > _MOST_ROWS:
+        print(f"\n--json has all {count:,} {things}.")
 
 
 def _show_measured(answer: Measured, scores: dict[str, Sequence[float]]) -> None:

@@ -78,6 +78,8 @@ def _continue(
             return logs
         fixed = unknown[values[unknown] >= trusted]
         leak[fixed] = math.inf
+        borders = feeds @ (leak < math.inf) > 0  # only these lead to nodes that are still unknown
+        fixed = fixed[borders[fixed]]
         edges = feeds[fixed].tocoo()
         np.logaddexp.at(inflow, edges.col, np.log(edges.data) + logs[fixed][edges.row])
         frontier = np.flatnonzero((leak < math.inf) & (inflow > -math.inf))

@@ -64,6 +64,14 @@ class Network:
         edges = slice(self.weights.indptr[node], self.weights.indptr[node + 1])
         return self.weights.indices[edges], self.weights.data[edges]
 
+    def among(self, members: Indices) -> tuple[Indices, Indices, Floats]:
+        """The undirected edges between distinct members, each once, by position and in order."""
+        rows, order = self.weights[members].tocoo(), np.argsort(members)
+        heads = order[np.searchsorted(members, rows.col, sorter=order) % len(members)]
+        kept = np.flatnonzero((members[heads] == rows.col) & (rows.row < heads))
+        kept = kept[np.lexsort((heads[kept], rows.row[kept]))]
+        return rows.row[kept], heads[kept], rows.data[kept]
+
     def unscaled(self, strengths: Floats) -> Floats:
         """In the user's units, exactly; infinite where a float cannot hold them."""
         with np.errstate(over="ignore"):

@@ -56,6 +56,13 @@ def test_nearest(algorithm, karate, lesmis):
     assert ours.values["random_walk"] == pytest.approx(cpu.values["random_walk"], rel=1e-9)
 
 
+@pytest.mark.parametrize("ask", [ge.context, ge.centerpiece])
+def test_several_nodes(ask, karate):
+    ours, cpu = (ask(karate, [12, 13, 17, 27], 6, backend=x) for x in ("cuda", "cpu"))
+    assert (ours.backend, ours.nodes) == ("cuda", cpu.nodes)
+    assert ours.node_ratio == pytest.approx(cpu.node_ratio, rel=1e-8)
+
+
 def test_ties_go_the_same_way_as_on_the_cpu():
     cube = nx.convert_node_labels_to_integers(nx.hypercube_graph(5))
     for ask in (ge.gateways, ge.connect):

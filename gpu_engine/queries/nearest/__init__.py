@@ -13,7 +13,7 @@ from gpu_engine.queries.nearest.columns import columns_for
 from gpu_engine.queries.nearest.frontier import Frontier
 from gpu_engine.queries.nearest.measures import MaxFlow, RandomWalk, ShortestPath
 from gpu_engine.queries.nearest.protocol import Access, Measure, Session
-from gpu_engine.queries.nearest.ranking import Ranking, combiner
+from gpu_engine.queries.nearest.ranking import Ranking
 from gpu_engine.queries.nearest.result import Nearest, Skyline
 from gpu_engine.queries.nearest.threshold import Algorithm
 
@@ -121,7 +121,7 @@ def nearest(
     if radius is not None:
         limit, k = _arguments.number("radius", radius, -math.inf), None if k is DEFAULT_K else k
     most = n if k is None else min(_arguments.whole_number("k", k, 1), n)
-    ranking = Ranking(query.columns, combiner(combine, weights, len(query.columns)), most, limit)
+    ranking = Ranking(query.columns, combine, weights, most, limit)
     query.feed(ranking, most if radius is None else min(most, _FIRST_BATCH))
 
     best = ties.rising_order(ranking.scores[None], query.graph._labels._ranks[ranking.nodes])[:most]

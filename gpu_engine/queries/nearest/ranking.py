@@ -40,7 +40,7 @@ def _one_by_one(function: Callable[..., float]) -> Combine:
     return combine
 
 
-def combiner(combine: Any, weights: Any, count: int) -> Combine:
+def _combiner(combine: Any, weights: Any, count: int) -> Combine:
     """Check the arguments that say how ``count`` distances make a score."""
     if not callable(combine) and combine not in ("product", "sum"):
         raise InputError(f"combine must be 'product', 'sum' or a function, not {combine!r}")
@@ -59,8 +59,11 @@ def combiner(combine: Any, weights: Any, count: int) -> Combine:
 class Ranking:
     """Keeps the k lowest scores within the radius, and all that tie with the last."""
 
-    def __init__(self, columns: list[Column], combine: Combine, k: int, radius: float) -> None:
-        self._combine, self._k = combine, k
+    def __init__(
+        self, columns: list[Column], combine: Any, weights: Any, k: int, radius: float
+    ) -> None:
+        self._combine, self._k = _combiner(combine, weights, len(columns)), k
+        self._is_users = callable(combine)
         self._ceilings = np.array([[column.measure.ceiling or 0.0] for column in columns])
         self._limit = radius + _ROUNDING * abs(radius)
         self.nodes: Indices = np.empty(0, np.int64)
@@ -79,8 +82,7 @@ class Ranking:
         scores = self._score(costs)
         if not np.isfinite(scores).all():
             raise InputError("a score is infinite; rescale the weights, or combine in another way")
-        wrong = np.flatnonzero(ties.reach(scores) < self._score(hopes))
-        if len(wrong):
+        if self._is_users and len(wrong := np.flatnonzero(ties.reach(scores) < self._score(hopes))):
             lower, higher = ((self._ceilings + x)[:, wrong[0]].tolist() for x in (hopes, costs))
             raise InputError(
                 f"combine must not fall as a distance rises, but it is lower at {higher} than at "

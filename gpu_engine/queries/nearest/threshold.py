@@ -61,8 +61,6 @@ def scan(columns: list[Column], leading: list[int], keeper: Keeper, n: int, coun
                 if at != lead:
                     costs[at] = column.look_up(nodes)
                     column.check_above(costs[at], float(bounds[at, 0]))
-                    is_in = costs[at] < math.inf
-                    nodes, costs, hopes = nodes[is_in], costs[:, is_in], hopes[:, is_in]
-            is_in = costs.min(axis=0) < beyond
+            is_in = (costs.max(axis=0) < math.inf) & (costs.min(axis=0) < beyond)
             keeper.add(nodes[is_in], costs[:, is_in], hopes[:, is_in])
         count = max(count, max(column.sorted_accesses for column in columns) // 2)

@@ -1,0 +1,69 @@
+"""The three sources of a partition. Each gives a code for every node."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+import scipy.sparse as sp
+
+from gpu_engine import _progress
+from gpu_engine._labels import plain
+from gpu_engine.backends.protocol import Indices
+from gpu_engine.errors import InputError
+from gpu_engine.graph import Graph
+from gpu_engine.queries.communities.agglomerate import agglomerate
+from gpu_engine.queries.communities.dendrogram import Dendrogram
+from gpu_engine.queries.network import Network
+from gpu_engine.queries.results import listed
+
+Named = tuple[Indices, tuple[Any, ...]]  # a code for each node, and a name for each code
+
+
+def detect(network: Network, by_label: Indices, method: str, seed: int) -> Indices:
+    """Nodes are taken in label order, or with a seed in a random one, but never in the file's."""
+    if not network.entries:
+        return np.arange(network.n)
+    order = np.random.default_rng(seed).permutation(by_label) if seed else by_label
+    weights = network.weights
+    if (np.diff(order) != 1).any():
+        weights = weights[order][:, order]
+        weights.sort_indices()
+    codes = np.empty(network.n, np.int64)
+    if method == "greedy":
+        degrees = weights @ np.ones(network.n)
+        merges = agglomerate(weights, degrees, degrees.sum(), to_peak=True)
+        codes[order] = Dendrogram(network.n, merges).roots()
+    else:
+        from sknetwork.clustering import Louvain
+
+        _progress.report("Finding communities")
+        louvain = Louvain(sort_clusters=False, return_probs=False, return_aggregate=False)
+        # A copy, as the library sorts and scales its input in place.
+        codes[order] = louvain.fit(sp.csr_matrix(weights, copy=True)).labels_
+    return codes
+
+
+def from_attribute(graph: Graph, name: str) -> Named:
+    if name not in graph._attributes:
+        known = ", ".join(map(repr, graph._attributes)) or "none"
+        raise InputError(f"partition: nodes have no attribute {name!r}; they have {known}")
+    coded = pc.dictionary_encode(graph._attributes[name], null_encoding="encode")
+    return np.asarray(coded.indices), tuple(coded.dictionary.to_pylist())
+
+
+def from_mapping(graph: Graph, mapping: Mapping[Any, Hashable]) -> Named:
+    nodes, names = graph._labels._indices(mapping.keys()), dict[Hashable, int]()
+    try:  # NaN is never equal to itself, and means that there is no value
+        given = [names.setdefault(x if x == x else None, len(names)) for x in mapping.values()]
+    except (TypeError, ValueError):
+        raise InputError("partition must give each node one community, such as a name") from None
+    codes = np.full(graph.n_nodes, -1)
+    codes[nodes] = given
+    if (codes[nodes] != given).any():
+        twice = graph.labels[int(nodes[codes[nodes] != given][0])]
+        raise InputError(f"partition gives the node {twice!r} two communities")
+    if (codes < 0).any():
+        missing = listed(graph._labels._take(np.flatnonzero(codes < 0)))
+        raise InputError(f"partition has no community for {missing}; give None for no community")
+    return codes, tuple(map(plain, names))

@@ -1,0 +1,151 @@
+"""The answer of `communities`."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gpu_engine import _arguments
+from gpu_engine._labels import Labels
+from gpu_engine.errors import InputError
+from gpu_engine.queries import nodes
+from gpu_engine.queries.communities.agglomerate import Ints
+from gpu_engine.queries.communities.structure import Structure
+from gpu_engine.queries.results import Result, jsonable, label_column
+
+
+class Hierarchy:
+    """How communities merge, greedily by modularity, up to the root of each component.
+
+    The C *actual* communities are numbered from 0, and are those of the partition. Row i of
+    `merges` makes the *virtual* community C + i. Below each actual one are its *intermediate* ones.
+    """
+
+    def __init__(self, labels: Labels, structure: Structure) -> None:
+        self._labels, self._structure = labels, structure
+
+    def _actual(self, community: int) -> int:
+        return _numbered(community, 0, self._structure.count, "an actual")
+
+    @property
+    def merges(self) -> Ints:
+        """The two children of each virtual community, in the order of merging."""
+        return self._structure.virtual.children()
+
+    def members(self, community: int) -> tuple[Any, ...]:
+        """The nodes of an actual or a virtual community, in label order."""
+        structure, tree = self._structure, self._structure.virtual
+        step = _numbered(community, 0, tree.n + tree.steps, "a") - tree.n
+        if step < 0:
+            return self._labels._take(structure.members(community))
+        is_under = tree.roots(step) == tree.kept[step]
+        by_label = self._labels._sorted
+        return self._labels._take(by_label[is_under[structure.layout.membership[by_label]]])
+
+    def intermediate(self, community: int) -> Ints:
+        """Like `merges`, for the nodes of one actual community, numbered as in `members`."""
+        return self._structure.intermediate(self._actual(community)).children()
+
+    def community_edges(self, community: int) -> tuple[tuple[int, int], ...]:
+        """The adjacent pairs of actual communities that have one under each of its children."""
+        structure, tree = self._structure, self._structure.virtual
+        step = _numbered(community, tree.n, tree.n + tree.steps, "a virtual") - tree.n
+        tails, heads = structure.link_tails, structure.layout.link_heads
+        is_kept = (structure.layout.link_steps == step) & (tails < heads)
+        return tuple(zip(tails[is_kept].tolist(), heads[is_kept].tolist(), strict=True))
+
+    def connecting_edges(self, first: int, second: int) -> tuple[tuple[Any, Any], ...]:
+        """The graph's edges from one actual community to another, in label order."""
+        local = self._structure.local(self._actual(first))
+        is_between = local.beyond_communities == self._actual(second)
+        tails, heads = local.exits[is_between], local.beyond[is_between]
+        order = np.lexsort((self._labels._ranks[heads], tails))
+        ends = local.members[tails[order]], heads[order]
+        return tuple(zip(*map(self._labels._take, ends), strict=True))
+
+    def route(self, first: int, second: int) -> tuple[int, ...]:
+        """The actual communities that `context` goes through; none between components."""
+        if self._actual(first) == self._actual(second):
+            return (int(first),)
+        return tuple(
+            x for route in self._structure.routes(np.array([first, second])) for x in route
+        )
+
+    def __repr__(self) -> str:
+        tree = self._structure.virtual
+        return f"Hierarchy({tree.n:,} actual communities, {tree.steps:,} virtual)"
+
+
+def _numbered(community: int, start: int, stop: int, kind: str) -> int:
+    if not start <= _arguments.whole_number("community", community, 0) < stop:
+        span = f"from {start} to {stop - 1}" if start < stop else "but there is none"
+        raise InputError(f"community must be the number of {kind} community, {span}: {community}")
+    return int(community)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Communities(Result):
+    """A partition of the nodes into connected communities. ``result[label]`` gives a node's.
+
+    Attributes:
+        labels: The graph's labels.
+        membership: Each node's community, in the order of ``labels``. They are numbered from 0 by
+            falling size.
+        modularity: With strengths as weights, and without self-loops.
+        method: "louvain", "greedy" or "given".
+        names: For a given partition, the user's name for each community, which repeats if one had
+            to be split. Otherwise None.
+    """
+
+    _question = "communities"
+
+    labels: Labels
+    membership: Ints
+    modularity: float
+    method: str
+    names: tuple[Any, ...] | None
+    _structure: Structure
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of nodes in each community."""
+        return np.diff(self._structure.layout.starts)
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.labels, self._structure)
+
+    def group(self, node: Hashable, size: int = 10) -> tuple[Any, ...]:
+        """Of the communities at all levels that hold the node, the one nearest to this size."""
+        size = min(_arguments.whole_number("size", size, 1), len(self.labels))
+        found = self._structure.group(nodes.single(self.labels, node, "node"), size)
+        return self.labels._take(found[np.argsort(self.labels._ranks[found])])
+
+    def __getitem__(self, label: Hashable) -> int:
+        return int(self.membership[self.labels.index(label)])
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.labels)
+
+    def __contains__(self, label: object) -> bool:
+        return label in self.labels
+
+    def to_dict(self) -> dict[str, Any]:
+        more = {"sizes": self.sizes, "merges": self.hierarchy.merges}
+        return super().to_dict() | {name: jsonable(array) for name, array in more.items()}
+
+    def to_arrow(self) -> pa.Table:
+        """One row for each node: ``node``, ``community``, and ``name`` for a given partition."""
+        columns = {"node": self.labels._to_arrow(), "community": self.membership}
+        if self.names is not None:
+            columns["name"] = label_column(self.names).take(self.membership)
+        return pa.table(columns)
+
+    def __repr__(self) -> str:
+        count = self._structure.count
+        return f"Communities({count:,}, {self.method}; modularity {self.modularity:.4f})"
+
+    def _rows(self) -> Sequence[Any]:
+        return self.labels

@@ -1,0 +1,73 @@
+"""Voltages for a unit current between pairs of nodes, each pair inside its own community.
+
+Each community is grounded at one of its pairs' ends, and solved once for each of the others; a
+pair's voltages are a difference of two solutions. The communities do not touch, so all go to the
+back end as one block-diagonal system.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse as sp
+
+from gpu_engine.backends import Request
+from gpu_engine.backends.protocol import Backend, Floats, RightSide, Tolerance
+from gpu_engine.queries.communities.agglomerate import Ints
+from gpu_engine.queries.context.regions import Area
+from gpu_engine.queries.network import Network
+
+Pairs = list[tuple[int, int]]
+
+_TOLERANCE = Tolerance(relative=1e-14, absolute=1e-11)  # the residual is a current
+
+
+class Circuit(NamedTuple):
+    nodes: Ints  # in the community's numbers, rising
+    weights: sp.csr_array
+    potentials: Mapping[int, Floats]  # by the node that the current enters at
+
+    def voltages(self, source: int, target: int) -> Floats:
+        return self.potentials[source] - self.potentials[target]
+
+
+def solve_circuits(
+    wanted: Mapping[int, tuple[Area, Pairs]], request: Request
+) -> tuple[dict[int, Circuit], str]:
+    """A circuit for each community, and the back end's name."""
+    if not wanted:
+        return {}, request.backend.name
+    regions = [area.between(_joined(pairs)) for area, pairs in wanted.values()]
+    ends = [np.unique(pairs) for _, pairs in wanted.values()]
+    starts = np.cumsum([0, *(len(nodes) for nodes, _ in regions)])
+    places = [
+        at + x.searchsorted(own) for at, (x, _), own in zip(starts, regions, ends, strict=False)
+    ]
+    weights = sp.block_diag([edges for _, edges in regions], format="csr")
+    weights.sort_indices()
+    leak = np.zeros(starts[-1])
+    leak[[own[0] for own in places]] = math.inf
+    fed = [[own[at] for own in places if at < len(own)] for at in range(1, max(map(len, places)))]
+    sides = [RightSide(np.array(nodes), np.ones(len(nodes))) for nodes in fed]
+    network = Network(weights, weights @ np.ones(len(leak)), 0.0, symmetric=True)
+
+    def solve(backend: Backend) -> tuple[list[Floats], str]:
+        return network.loaded(backend).system(leak).solve(sides, _TOLERANCE), backend.name
+
+    solved, used = request.run(network, solve)
+    solved, circuits = [np.zeros(len(leak)), *solved], {}
+    for at, community in enumerate(wanted):
+        own = (x[starts[at] : starts[at + 1]] for x in solved)
+        circuits[community] = Circuit(*regions[at], dict(zip(ends[at].tolist(), own, strict=False)))
+    return circuits, used
+
+
+def _joined(pairs: Pairs) -> Pairs:
+    """With more pairs where needed, so that paths between them reach the one ground."""
+    joined, reached = list(pairs), set(pairs[0])
+    for pair in pairs:
+        if reached.isdisjoint(pair):
+            joined.append((pairs[0][0], pair[0]))
+        reached.update(pair)
+    return joined

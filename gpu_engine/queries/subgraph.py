@@ -1,0 +1,69 @@
+"""What `context` and `centerpiece` share: some query nodes, and a subgraph that joins them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from gpu_engine.backends.protocol import Indices
+from gpu_engine.errors import InputError
+from gpu_engine.graph import Graph
+from gpu_engine.queries import network, nodes
+from gpu_engine.queries.results import GraphParts, Result, label_column, listed
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Subgraph(Result):
+    query: tuple[Any, ...]
+    nodes: tuple[Any, ...]
+    edges: tuple[tuple[Any, Any], ...]
+    connected: bool
+    over_budget: bool
+
+    def to_arrow(self) -> pa.Table:
+        roles = ["query" if at < len(self.query) else "link" for at in range(len(self.nodes))]
+        return pa.table({"node": label_column(self.nodes), "role": roles})
+
+    def __repr__(self) -> str:
+        others = listed(self.nodes[len(self.query) :])
+        return f"{type(self).__name__}([{listed(self.query)}] with [{others}])"
+
+    def _rows(self) -> Sequence[Any]:
+        return self.nodes
+
+    def _graph_parts(self) -> GraphParts:
+        return GraphParts(edges=[(*edge, {}) for edge in self.edges])
+
+
+def query_nodes(graph: Graph, given: Any, most: int) -> NDArray[np.int64]:
+    starts = nodes.group(graph, given, "nodes")
+    if len(starts) > most:
+        raise InputError(f"nodes must be at most {most:,}, not {len(starts):,}; try dot2dot")
+    return starts
+
+
+def describe(
+    graph: Graph, members: Indices, components: Indices, budget: int, notes: Iterable[str]
+) -> dict[str, Any]:
+    """The shared fields. ``members`` starts with the query nodes, which lie in ``components``."""
+    labels, count = graph._labels._take(members), len(components)
+    tails, heads, _ = network.undirected(graph).among(members)
+    parts, added = len(np.unique(components)), len(members) - count
+    remarks = network.direction_notes(graph)
+    if parts > 1:
+        remarks.append(
+            f"Not connected: the nodes lie in {parts} components, which are shown apart."
+        )
+    if added > budget:
+        remarks.append(f"Connecting the nodes took {added} others, over the budget of {budget}.")
+    return {
+        "query": labels[:count],
+        "nodes": labels,
+        "edges": tuple((labels[u], labels[v]) for u, v in zip(tails, heads, strict=True)),
+        "connected": parts == 1,
+        "over_budget": added > budget,
+        "notes": (*remarks, *notes),
+    }
