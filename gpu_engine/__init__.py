@@ -20,6 +20,7 @@ from gpu_engine.errors import (
 )
 
 if TYPE_CHECKING:
+    from gpu_engine.batching import Answers, batch
     from gpu_engine.examples import example
     from gpu_engine.graph import Graph
     from gpu_engine.io import read
@@ -47,6 +48,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Access",
+    "Answers",
     "BackendWarning",
     "Candidates",
     "Centerpiece",
@@ -72,6 +74,7 @@ __all__ = [
     "Skyline",
     "Tree",
     "Voltages",
+    "batch",
     "centerpiece",
     "communities",
     "connect",
@@ -90,6 +93,7 @@ __all__ = [
 
 # Imported on first use, so that `gpu-engine --help` does not wait for Numba, SciPy and PyArrow.
 _HOMES = {
+    "batching": ("Answers", "batch"),
     "examples": ("example",),
     "graph": ("Graph",),
     "io": ("read",),

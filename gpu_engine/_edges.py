@@ -26,6 +26,17 @@ class EdgeRows(NamedTuple):
     weights: Floats | None
     place: Callable[[int], str]  # names a row in a message, such as "edges.csv, line 7"
 
+    def both_ways(self, which: NDArray[np.bool_]) -> "EdgeRows":
+        """With the opposite arcs of these rows added."""
+        turned = np.flatnonzero(which & (self.sources != self.targets))
+        origin = np.concatenate([np.arange(len(which)), turned])
+        return EdgeRows(
+            np.concatenate([self.sources, self.targets[turned]]),
+            np.concatenate([self.targets, self.sources[turned]]),
+            None if self.weights is None else self.weights[origin],
+            lambda row: self.place(origin[row]),
+        )
+
 
 class Adjacency(NamedTuple):
     """Distinct edges. An undirected edge stands in both rows, and a self-loop once."""
@@ -110,6 +121,29 @@ def _refuse_repeats(rows: EdgeRows, keys: Keys, kept: NDArray[np.intp]) -> None:
         )
 
 
+def _pattern(rows: EdgeRows, n: int, both_ways: bool) -> sp.csr_array:
+    """The distinct pairs with weights of 1, in at most 16 bytes for each entry."""
+    count = len(rows.sources)
+    keys = np.empty((1 + both_ways) * count, np.int64)
+    for part, (tails, heads) in zip(
+        np.split(keys, 1 + both_ways), (rows[:2], rows[1::-1]), strict=False
+    ):
+        part[:] = tails
+        part <<= 32
+        part |= heads
+    del part
+    keys.sort()
+    is_first = np.ones(len(keys), bool)
+    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+    index = np.int32 if len(keys) < 2**31 else np.int64
+    offsets = keys.searchsorted(np.arange(n + 1) << 32)
+    offsets -= np.flatnonzero(~is_first).searchsorted(offsets)
+    heads = keys.astype(np.int32)
+    del keys
+    heads = heads[is_first].astype(index, copy=False)
+    return sp.csr_array((np.ones(len(heads)), heads, offsets.astype(index)), shape=(n, n))
+
+
 def build(
     rows: EdgeRows,
     n: int,
@@ -130,6 +164,12 @@ def build(
         raise InputError("duplicates='count' gives strengths, so weights_are cannot be 'length'")
     are_lengths = weights_are == "length" and rows.weights is not None
     weighted = rows.weights is not None or duplicates in ("sum", "count")
+
+    if rows.weights is None and duplicates is None:
+        matrix = _pattern(rows, n, both_ways=directed is False)
+        directed = not is_symmetric(matrix) if directed is None else directed
+        merged = len(rows.sources) - count_edges(matrix, directed)
+        return Adjacency(matrix, directed, False, False, None, merged)
 
     weights = np.ones(len(rows.sources)) if rows.weights is None else rows.weights
     _check_weights(rows, weights, are_lengths)

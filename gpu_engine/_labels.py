@@ -68,6 +68,8 @@ class Labels(Sequence[Any]):
     def __getitem__(self, at: Any) -> Any:
         if isinstance(at, int | np.integer):
             return self._objects[at] if self._array is None else self._array[int(at)].as_py()
+        if isinstance(at, slice):
+            return list(self._take(np.arange(*at.indices(len(self)))))
         return list(self._take(np.arange(len(self))[at]))
 
     def __iter__(self) -> Iterator[Any]:
@@ -128,6 +130,8 @@ class Labels(Sequence[Any]):
     @cached_property
     def _ranks(self) -> NDArray[np.int64]:
         """Each node's place in label order, which breaks every tie."""
+        if self._ascending:
+            return self._sorted
         ranks = np.empty(len(self), np.int64)
         ranks[self._sorted] = np.arange(len(self))
         return ranks
@@ -153,18 +157,23 @@ class Labels(Sequence[Any]):
         return [label, unicodedata.normalize("NFC", label), unicodedata.normalize("NFD", label)]
 
     def _find(self, label: object) -> int | None:
-        if self._array is None:
+        if self._are_objects:
             try:
                 return self._positions.get(label)
             except TypeError:  # unhashable, so no label
                 return None
+        found = map(self._search, self._spellings(label))
+        return next((at for at in found if at is not None), None)
+
+    @property
+    def _are_objects(self) -> bool:
+        return self._array is None
+
+    def _search(self, spelling: Any) -> int | None:
         order: Any = range(len(self)) if self._ascending else self._sorted
         key = self._integers.item if self._are_integers else self.__getitem__
-        for spelling in self._spellings(label):
-            at = bisect.bisect_left(order, spelling, key=key)
-            if at < len(self) and self[order[at]] == spelling:
-                return int(order[at])
-        return None
+        at = bisect.bisect_left(order, spelling, key=key)
+        return int(order[at]) if at < len(self) and key(order[at]) == spelling else None
 
     def _find_many(self, labels: list[Any]) -> list[int | None]:
         wanted = typed_array(labels) if len(labels) > _COMPARED else None
@@ -208,11 +217,12 @@ class Labels(Sequence[Any]):
         raise NodeNotFound("\n".join(lines), missing[0], close[0])
 
     def _close_to(self, label: object) -> tuple[Any, ...]:
+        names = self._to_arrow()
         if self._are_integers and (spellings := self._spellings(label)):
             order: Any = self._sorted
             at = bisect.bisect_left(order, spellings[0], key=self.__getitem__)
             return self._take(order[max(at - 1, 0) : at + 1])
-        text = pc.utf8_lower(self._to_arrow().cast(pa.large_string()))
+        text = pc.utf8_lower(names.cast(pa.large_string()))
         wanted = str(label).strip().lower().encode(errors="replace").decode()[:100]
         pool = np.arange(len(self))
         if len(self) > _COMPARED:  # keep the labels that share the most runs of letters

@@ -1,12 +1,16 @@
 """The graph that every question is asked of."""
 
+import os
 import sys
+import zlib
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import pyarrow as pa
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from gpu_engine import _arguments, _columns, _convert, _edges
 from gpu_engine._cache import Cache
@@ -22,6 +26,17 @@ class Origin(NamedTuple):
     format: str | None = None
     columns: Mapping[str, str] | None = None  # by role: source, target, weight
     notes: tuple[str, ...] = ()
+
+
+class Guard(Protocol):
+    """Checks the arrays of a graph that was opened from a store, before they are used."""
+
+    path: str
+
+    def check_all(self) -> None: ...
+
+    def check_rows(self, nodes: NDArray[np.integer]) -> None:
+        """Only these nodes' ranks, and their degrees and rows in the undirected view."""
 
 
 class Graph:
@@ -46,6 +61,7 @@ class Graph:
     _attributes: Mapping[str, pa.Array]
     _origin: Origin
     _derived: Cache
+    _guard: Guard | None = None
 
     def __init__(self, *_: object, **__: object) -> None:
         raise InputError("make a Graph with gpu_engine.read or one of Graph's from_ constructors")
@@ -213,7 +229,41 @@ class Graph:
 
     def to_scipy(self) -> sp.csr_array:
         """A copy of the adjacency matrix in the order of `labels`, with the weights as given."""
-        return self._adjacency.matrix.copy()
+        return self._checked()._adjacency.matrix.copy()
+
+    def save(self, path: str | os.PathLike[str], *, prepare: bool = False) -> None:
+        """Write a ``.graphstore``, which `gpu_engine.read` opens at once, whatever its size.
+
+        It holds the flow tree and the default communities if the graph has them; ``prepare`` builds
+        them first. An old file of that name stays whole until the new one is.
+        """
+        from gpu_engine.io import files, graphstore
+
+        graphstore.save(self._checked(), files.file_name(path), _arguments.flag("prepare", prepare))
+
+    def _checked(self) -> "Graph":
+        if self._guard is not None:
+            self._guard.check_all()
+        return self
+
+    def _check_rows(self, nodes: NDArray[np.integer]) -> None:
+        if self._guard is not None:
+            self._guard.check_rows(nodes)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """Tells graphs apart, so that answers for one are not taken for another's."""
+        edges, names = self._adjacency.matrix, self._labels._to_arrow()
+        crc = zlib.crc32(repr(self).encode())
+        for array in (edges.indptr, edges.indices, edges.data):
+            crc = zlib.crc32(np.ascontiguousarray(array).data, crc)
+        for column in (names, *self._attributes.values()):
+            crc = zlib.crc32(pa.record_batch([column], names=["x"]).serialize(), crc)
+        return f"{crc:08x}"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy is whole in memory, and needs no store."""
+        return vars(self._checked()) | {"_attributes": dict(self._attributes), "_guard": None}
 
     def __repr__(self) -> str:
         direction = "directed" if self.directed else "undirected"
@@ -226,8 +276,11 @@ def _is_networkx(graph: object) -> bool:
     return networkx is not None and isinstance(graph, networkx.Graph)
 
 
-def as_graph(graph: object) -> Graph:
-    """The first argument of a query, as a `Graph` with at least one node."""
+def as_graph(graph: object, *, checked: bool = True) -> Graph:
+    """The first argument of a query, as a `Graph` with at least one node.
+
+    Without ``checked``, the caller must have a store's rows checked as it reads them.
+    """
     graph = _convert.on_host(graph)
     if _is_networkx(graph):
         graph = Graph.from_networkx(graph)
@@ -241,4 +294,4 @@ def as_graph(graph: object) -> Graph:
         )
     if not graph.n_nodes:
         raise InputError("the graph is empty: it has no nodes")
-    return graph
+    return graph._checked() if checked else graph

@@ -5,6 +5,7 @@ import lzma
 import pytest
 
 import gpu_engine as ge
+from gpu_engine.io import cells
 from tests.graphs import edge_weights
 
 CLEAN = "source,target,weight\nAnn,Bob,1.5\nBob,Zoë,2\nZoë,Dee,0.25\n"
@@ -18,6 +19,9 @@ SAME_GRAPH = {
     "tabs": CLEAN.replace(",", "\t"),
     "blanks": BODY.replace(",", "  "),
     "tabs and blanks": "Ann\tBob 1.5\nBob Zoë 2\nZoë  Dee 0.25\n",
+    "a cell on two lines": CLEAN.replace("\n", ',"to\n""do"""\n').replace(
+        '"to\n""do"""', "note", 1
+    ),
     "bars": CLEAN.replace(",", "|"),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "blanks and decimal commas": BODY.replace(",", " ").replace(".", ","),
@@ -65,6 +69,9 @@ def test_every_spelling_gives_the_same_graph(write, content):
         ('"New  York" Boston\nBoston   Rome\n', ["Boston", "New  York", "Rome"]),
         ("Doe, J\tRoe, K\nRoe, K\tPoe, E\n", ["Doe, J", "Poe, E", "Roe, K"]),
         ("node1,node2\nnode3,node4\n", ["node1", "node2", "node3", "node4"]),
+        ("Hero,Comic\nx,y\n", ["x", "y"]),
+        ("hero,comic\ncomic,y\n", ["comic", "hero", "y"]),
+        ("1234567890123456789012 1\n", ["1", "1234567890123456789012"]),
         ("node1,node2\nx,y\n", ["x", "y"]),
         ("#a,#b\n#b,c\n", ["#a", "#b", "c"]),
         ("1 2\n#3 4\n2 5\n", [1, 2, 5]),
@@ -104,7 +111,7 @@ def test_labels_stay_as_typed(write, content, labels):
         ("a,b\n#b,c\n", "line 2: .* a comment or an edge"),
         ("start,end\nend,x\n", "line 1: .* a header or an edge"),
         ("Source,Target,Type\na,b,Directed\nb,c,Undirected\n", "mixes directed"),
-        ("% bip unweighted\n1 1\n", "KONECT files cannot be read"),
+        ('a,"b\nc",x\nb,c,y\n', "line 1: the name .* spans lines"),
         (b"a b\n\x00\x01\x02", "line 2: this is binary"),
         ("é b\n".encode() + b"\xe9 c\n", "line 2: the text is not UTF-8"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged"),
@@ -141,7 +148,7 @@ def test_options_settle_it(write, content, options, expected):
     [
         ("from,to,year\na,b,1999\n", "To weigh it by column 'year'"),
         ("a,b,friend\nb,c,foe\n", "Columns 1 and 2 were taken"),
-        ("hero,comic\n" + "".join(f"h{x},c{x % 3}\n" for x in range(30)), "header=True"),
+        ("mask,issue\n" + "".join(f"h{x},c{x % 3}\n" for x in range(30)), "header=True"),
         ("1,2.0\n2,3.0\n", "2 labels look alike but are different nodes, as '2' and '2.0'"),
         ("Ann Lee,b\nann\u00a0lee,c\n", "look alike"),
         (CLEAN + "Total,,3.75\n", "without a target, first on line 5"),
@@ -151,6 +158,25 @@ def test_options_settle_it(write, content, options, expected):
 def test_assumptions_are_noted(write, content, note):
     (found,) = ge.read(write(content)).notes
     assert note in found
+
+
+@pytest.mark.parametrize("content", SAME_GRAPH.values(), ids=SAME_GRAPH)
+def test_the_pieces_of_a_large_file_may_end_anywhere(write, content, monkeypatch):
+    for name in ("_FIRST_PIECE", "_PIECE"):
+        monkeypatch.setattr(cells, name, 1)
+    assert edge_weights(ge.read(write(content))) == EDGES
+
+
+def test_a_fault_far_down_is_named_with_its_line(write):
+    rows = "".join(f"n{x},n{x + 1},1,x\n" for x in range(9000))
+    head = 'from,to,weight,note\n\n# c\na,b,1,"two\nlines"\n'
+    for fault, cause in (
+        (",b,1,x", "the source is empty in ',b,1,x'"),
+        ("a,b,-1,x", "the weight -1"),
+        ("a,b", "expected 4"),
+    ):
+        with pytest.raises(ge.InputError, match=f"line 9006: {cause}"):
+            ge.read(write(f"{head}{rows}{fault}\n{rows}"))
 
 
 def test_declared_direction(write):

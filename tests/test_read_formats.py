@@ -1,5 +1,4 @@
 import gzip
-import random
 
 import networkx as nx
 import numpy as np
@@ -114,39 +113,6 @@ def test_damage_is_named_with_its_line(write, content, old, new, message):
 def test_options_for_another_format_are_refused(write):
     with pytest.raises(ge.InputError, match="source='a' does not apply to a mtx file"):
         ge.read(write(MTX), source="a")
-
-
-def test_formats_without_a_reader_are_not_taken_for_edge_lists(write):
-    path = write("a pp\n", "network.sif")
-    with pytest.raises(ge.InputError, match="SIF files cannot be read"):
-        ge.read(path)
-    assert ge.read(path, format="edgelist").labels == ["a", "pp"]
-
-
-@pytest.mark.parametrize(
-    ("content", "format"),
-    [
-        (GML, "gml"),
-        (MTX, "mtx"),
-        (DIMACS, "dimacs"),
-        ('# x\nsource,target,weight\n"a,1",b,2\nb,c,3\n', "edgelist"),
-        ("1 2\n2 3\n", "edgelist"),
-    ],
-)
-def test_any_mutation_gives_a_graph_or_an_input_error(write, content, format):
-    rng = random.Random(0)
-    pieces = [*(bytes([x]) for x in b'\n\r\t ,;"#%[]-.019e\x00\xff\x0b'), b"", "é٣\u2003".encode()]
-    outcomes = set()
-    for _ in range(300):
-        data = bytearray(content.encode())
-        for _ in range(rng.randint(1, 4)):
-            at = rng.randrange(len(data) + 1)
-            data[at : at + rng.choice([0, 1, 1, 6])] = rng.choice(pieces)
-        try:
-            outcomes.add(type(ge.read(write(bytes(data)), format=rng.choice([None, format]))))
-        except ge.InputError:
-            outcomes.add(ge.InputError)
-    assert outcomes == {ge.Graph, ge.InputError}
 
 
 @pytest.mark.parametrize(

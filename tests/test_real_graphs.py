@@ -24,11 +24,21 @@ READABLE = [
     "cond-mat.gml.gz",
     "m01ppi.tsv.gz",
     "marvel-bimodal-edges.csv.gz",
-    "formats/chesapeake.mtx",
-    "formats/lesmis.graph",
-    "formats/PGPgiantcompo.graph",
-    "formats/got-edges.csv",
     "formats/4932.protein.physical.links.v12.0.txt.gz",
+    "formats/LesMiserables.gexf",
+    "formats/PGPgiantcompo.graph",
+    "formats/USAir97.net",
+    "formats/chesapeake.mtx",
+    "formats/divorce.net",
+    "formats/foodweb-baydry.konect",
+    "formats/galFiltered.sif",
+    "formats/got-edges.csv",
+    "formats/lesmis.graph",
+    "formats/neo4j-apoc-movies-example.csv",
+    "formats/out.moreno_crime_crime",
+    "formats/quakers-network.graphml",
+    "formats/ukf.graphml",
+    "formats/yed_created_edges.graphml",
 ]
 
 
@@ -39,6 +49,18 @@ def test_counts(real, data, name):
     graph = real(name)
     assert (graph.n_nodes, graph.n_edges) == (int(row["nodes"]), int(row["edges"]))
     assert (graph.directed, graph.weighted) == (row["directed"] == "yes", row["weighted"] == "yes")
+
+
+def test_marvel_gateways_among_heroes(data):
+    graph = ge.read(
+        data / "marvel-bimodal-edges.csv.gz", nodes=data / "marvel-bimodal-nodes.csv.gz"
+    )
+    assert (graph.n_nodes, graph.n_edges) == (19_090, 96_104)
+    assert "PETER PARKERKER" in graph.notes[-1]  # the node table misspells him
+    ends = "3-D MAN / CHARLES CHAN", "24-HOUR MAN / EMMANUEL"
+    anyone, heroes = (ge.gateways(graph, *ends, among=x).nodes for x in (None, "hero"))
+    assert {graph.attributes(x)["type"] for x in heroes} == {"hero"}
+    assert graph.attributes(anyone[0])["type"] == "comic"
 
 
 def test_files_that_need_options(real):

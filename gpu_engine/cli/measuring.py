@@ -28,16 +28,9 @@ Algorithm = Annotated[str, typer.Option(metavar="NAME", help="auto, or tag1 to t
 def measures(
     graph: "Graph", kinds: list[str] | None, flow_graph: str | None, read: "Callable[[str], Graph]"
 ) -> "list[Measure]":
-    makers: dict[str, Callable[[], Measure]] = {
-        "path": lambda: ge.ShortestPath(graph),
-        "hops": lambda: ge.ShortestPath(graph, hops=True, name="hops"),
-        "flow": lambda: ge.MaxFlow(graph if flow_graph is None else read(flow_graph)),
-        "walk": lambda: ge.RandomWalk(graph),
-    }
+    from gpu_engine.queries.asking import measures_named
+
     kinds = kinds or ["path", "flow"]
-    for kind in kinds:
-        if kind not in makers:
-            raise ge.InputError(f"--measure must be one of {', '.join(makers)}, not {kind!r}")
     if flow_graph is not None and "flow" not in kinds:
         raise ge.InputError("--flow-graph has no use without --measure flow")
-    return [makers[kind]() for kind in kinds]
+    return measures_named(graph, kinds, None if flow_graph is None else lambda: read(flow_graph))

@@ -26,7 +26,7 @@ def column(name: str | None) -> str | int | None:
 def _read(
     file: Annotated[
         str,
-        typer.Argument(metavar="FILE", help="An edge list, or a file in a graph format."),
+        typer.Argument(metavar="FILE", help="An edge list, graph file or store; - for stdin."),
     ],
     directed: Annotated[
         bool | None, _option("--directed/--undirected", "By default, as the file declares.")
@@ -36,7 +36,7 @@ def _read(
     ] = None,
     target: Annotated[str | None, _option("--target-column", "Likewise.", "COLUMN")] = None,
     weight: Annotated[
-        str | None, _option("--weight-column", "Likewise, or a GML attribute.", "COLUMN")
+        str | None, _option("--weight-column", "Likewise, or an edge attribute.", "COLUMN")
     ] = None,
     no_weights: Annotated[bool, _option("--no-weights", "Ignore all weights.")] = False,
     weights_are: Annotated[
@@ -45,8 +45,11 @@ def _read(
     duplicates: Annotated[
         str | None, _option("--duplicates", "sum, min, max, count or error.", "RULE")
     ] = None,
+    nodes: Annotated[
+        str | None, _option("--nodes", "A table of nodes: names, types and more.", "FILE")
+    ] = None,
     format: Annotated[
-        str | None, _option("--format", "edgelist, gml, mtx, dimacs or metis.", "NAME")
+        str | None, _option("--format", "Such as edgelist, graphml or pajek.", "NAME")
     ] = None,
     header: Annotated[
         bool | None, _option("--header/--no-header", "Whether the first row names the columns.")
@@ -58,6 +61,7 @@ def _read(
         bool | None, _option("--comments/--no-comments", "Whether # and % start a comment.")
     ] = None,
     encoding: Annotated[str | None, _option("--encoding", "If not UTF-8.", "NAME")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "A workbook's sheet.", "TITLE")] = None,
 ) -> "Graph":
     from gpu_engine.cli import feedback, output
 
@@ -71,7 +75,10 @@ def _read(
             column(source),
             column(target),
             False if no_weights else column(weight),
-            *unchecked,
+            unchecked[0],
+            unchecked[1],
+            nodes=nodes,
+            sheet=sheet,
             format=format,
             header=header,
             delimiter=delimiter,

@@ -9,7 +9,7 @@ from gpu_engine.graph import Graph
 
 
 def summarise(graph: Graph) -> dict[str, Any]:
-    adjacency = graph._adjacency
+    adjacency = graph._checked()._adjacency
     sizes = np.bincount(connected_components(adjacency.matrix, directed=False)[1])
     weights = adjacency.matrix.data if graph.weighted else np.empty(0)
     return {

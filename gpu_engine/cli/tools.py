@@ -1,12 +1,15 @@
 """The commands that are not one question."""
 
-from typing import TYPE_CHECKING
+import json
+import sys
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import gpu_engine as ge
 from gpu_engine.cli.app import Backend, Json, app
 from gpu_engine.cli.reading import reads_graph
+from gpu_engine.cli.text import printable
 
 if TYPE_CHECKING:
     from gpu_engine.graph import Graph
@@ -19,6 +22,65 @@ def info(graph: "Graph", as_json: Json = False) -> None:
     from gpu_engine.cli import output, summary
 
     output.show_summary(summary.summarise(graph), as_json)
+
+
+@app.command("import")
+@reads_graph
+def import_(
+    graph: "Graph",
+    store: Annotated[
+        str | None, typer.Argument(metavar="[STORE]", help="The .graphstore file to write.")
+    ] = None,
+    output: Annotated[str | None, typer.Option("-o", "--output", help="The same.")] = None,
+    prepare: Annotated[
+        bool, typer.Option("--prepare", help="Also store the flow tree and the communities.")
+    ] = False,
+) -> None:
+    """Save a graph as a store, which opens at once."""
+    from gpu_engine.cli import feedback
+
+    if (store is None) == (output is None):
+        raise ge.InputError("name the store once, as in: gpu-engine import FILE people.graphstore")
+    with feedback.working():
+        graph.save(store or output or "", prepare=prepare)
+    print(f"{printable(store or output)}: {graph}")
+
+
+@app.command()
+@reads_graph
+def batch(
+    graph: "Graph",
+    queries: Annotated[str, typer.Argument(metavar="QUERIES", help="A CSV or JSON Lines file.")],
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="For the answers; a rerun resumes."),
+    ] = None,
+    question: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For rows that name none.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    threads: Annotated[int | None, typer.Option(help="Queries at once, without one.")] = None,
+    backend: Backend = None,
+) -> None:
+    """Answer a file of questions, as JSON Lines."""
+    from gpu_engine.cli import feedback
+
+    with feedback.working():
+        answers = ge.batch(
+            graph,
+            queries,
+            output,
+            question=question,
+            client=scheduler,
+            threads=threads,
+            backend=backend,
+        )
+    for row in answers if output is None else ():
+        print(json.dumps(row))
+    counts = f"{answers.failed:,} failed, {answers.resumed:,} were answered before"
+    print(f"Queries: {len(answers):,}; {counts}.", file=sys.stderr)
 
 
 @app.command()

@@ -1,19 +1,23 @@
 """Read a graph from a file.
 
-`source` turns a file into clean UTF-8, one module for each format turns that into `Parsed` rows,
-and `read` merges the rows. A new format is a module and a line in `formats`.
+`files` and `source` turn a file into clean UTF-8, one module for each format turns that into
+`Parsed` rows, and `read` merges the rows. A new format is a module and a line in `formats`.
 """
 
 import os
+from typing import Any
+
+import pyarrow as pa
 
 from gpu_engine import _arguments, _edges, _progress
 from gpu_engine._columns import Column
 from gpu_engine._edges import Duplicates, WeightsAre
 from gpu_engine.errors import InputError
 from gpu_engine.graph import Graph, Origin
-from gpu_engine.io import formats
-from gpu_engine.io.parsed import Options
-from gpu_engine.io.source import open_source
+from gpu_engine.io import formats, graphstore, node_table
+from gpu_engine.io.files import file_name, unpack
+from gpu_engine.io.parsed import Options, Parsed
+from gpu_engine.store import is_store
 
 
 def read(
@@ -24,51 +28,72 @@ def read(
     weight: Column | bool | None = None,
     weights_are: WeightsAre | None = None,
     duplicates: Duplicates | None = None,
-    *,
+    nodes: Any = None,
     format: str | None = None,
+    *,
     header: bool | None = None,
     delimiter: str | None = None,
     comments: bool | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Graph:
-    """Read a delimited edge list, GML, Matrix Market or DIMACS ``.gr``, plain or compressed.
+    """Read an edge list or a file in any common graph format, or open a saved store.
 
     Whatever is left as None is worked out from the file. If it cannot be, the error names the
     option that settles it; lesser assumptions are listed in the graph's ``notes``.
 
     Args:
-        path: The file.
+        path: The file, plain or compressed; "-" is standard input.
         directed: By default what the file declares, and otherwise False.
         source: An edge list's source column, by name or by position counted from 1.
         target: Its target column.
-        weight: The weight's column or GML attribute; False ignores weights.
+        weight: The weight's column or edge attribute; False ignores weights.
         weights_are: "strength", or "length" (the default for DIMACS).
         duplicates: How to merge repeated edges: "sum", "min", "max", "count" or "error".
-        format: "edgelist", "gml", "mtx" or "dimacs".
+        nodes: A table of nodes, as a file or a data frame, whose columns become attributes. If it
+            has a column of unique labels or names, nodes go by those.
+        format: "edgelist", "xlsx", "parquet", "gml", "graphml", "gexf", "json", "pajek", "konect",
+            "sif", "neo4j", "metis", "mtx", "dimacs", "npz" or "graphstore".
         header: Whether an edge list's first row names its columns.
         delimiter: Its separator; " " stands for any run of blanks.
         comments: Whether its lines that start with ``#`` or ``%`` are comments.
         encoding: The text's encoding, if it is not UTF-8 and has no byte-order mark.
+        sheet: A workbook's sheet, by title.
     """
-    for name, value in (("directed", directed), ("header", header), ("comments", comments)):
+    for flag, value in (("directed", directed), ("header", header), ("comments", comments)):
         if value is not None:
-            _arguments.flag(name, value)
+            _arguments.flag(flag, value)
     if weight is True:
         raise InputError("weight must name a column, or be None to find it or False to ignore it")
-    options = Options(directed, source, target, weight, weights_are, header, delimiter, comments)
+    options = Options(
+        directed, source, target, weight, weights_are, header, delimiter, comments, sheet
+    )
 
-    _progress.report("Reading")
-    text = open_source(path, encoding)
-    name = formats.detect(text) if format is None else formats.by_name(format)
-    parsed = formats.parse(name, text, options)
-    if weights_are is None and parsed.are_lengths and duplicates != "count":
-        weights_are = "length"
+    name: str | None = None if format is None else formats.by_name(format)
+    if name == "graphstore" or (name is None and is_store(file_name(path))):
+        given = {**options._asdict(), "duplicates": duplicates}
+        for option in (option for option, value in given.items() if value is not None):
+            raise InputError(f"{file_name(path)}: {option} was settled when the store was made")
+        graph = graphstore.load(file_name(path))
+    else:
+        _progress.report("Reading")
+        graph = _merged(*formats.parse(unpack(path), name, encoding, options), options, duplicates)
+    return graph if nodes is None else node_table.join(graph._checked(), nodes, encoding)
+
+
+def _merged(name: str, parsed: Parsed, options: Options, duplicates: str | None) -> Graph:
+    pa.default_memory_pool().release_unused()  # the cells of a large file are gigabytes
+    _progress.report("Merging rows")
+    are_lengths = parsed.are_lengths and duplicates != "count"
     adjacency = _edges.build(
         parsed.rows,
         len(parsed.labels),
-        directed=parsed.directed if directed is None else bool(directed),
-        weights_are=weights_are,
+        directed=parsed.directed if options.directed is None else bool(options.directed),
+        weights_are=options.weights_are or ("length" if are_lengths else None),
         duplicates=duplicates,
     )
-    origin = Origin(name, parsed.columns, (*text.notes, *parsed.notes))
+    is_unasked = options.weight is None and options.weights_are is None and duplicates is None
+    if parsed.pads_weights and is_unasked and (adjacency.matrix.data == 1).all():
+        adjacency = adjacency._replace(weighted=False)
+    origin = Origin(name, parsed.columns, parsed.notes)
     return Graph._assemble(parsed.labels, adjacency, parsed.attributes, origin)

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from gpu_engine import _columns
 from gpu_engine._columns import Roles
 from gpu_engine._edges import EdgeRows, Floats
-from gpu_engine._labels import Labels, encode
+from gpu_engine._labels import Labels
 from gpu_engine.errors import InputError
 from gpu_engine.io.header import NUMERIC, take_header
-from gpu_engine.io.lines import as_labels, is_empty, matches
+from gpu_engine.io.lines import Lines, code_names, is_empty, matches
 from gpu_engine.io.parsed import Options, Parsed
 from gpu_engine.io.source import Source
 from gpu_engine.io.table import SPREADSHEET_ERROR, Table, read_table
@@ -106,6 +106,22 @@ def _declared_direction(table: Table, header: list[str] | None) -> bool | None:
     return "directed" in found
 
 
+def _check_names(table: Table, labels: Labels, columns: list[pa.ChunkedArray]) -> None:
+    if labels._are_integers:
+        return
+    text = labels._to_arrow()
+    for byte, pattern, cause in (
+        (ord("#"), SPREADSHEET_ERROR, "{} is a spreadsheet's error"),
+        (0, r"\x00", "the name {} spans lines; a quote may be astray"),
+    ):
+        if (
+            byte in np.frombuffer(text.buffers()[2] or b"", np.uint8)
+            and matches(text, pattern).any()
+        ):
+            for names in columns:
+                table.lines.refuse(matches(names, pattern), names, cause)
+
+
 def _lookalike_notes(labels: Labels) -> list[str]:
     """Labels stay as typed, so a node that is spelt in two ways becomes two nodes."""
     if labels._are_integers:
@@ -113,7 +129,10 @@ def _lookalike_notes(labels: Labels) -> list[str]:
     folded = pc.utf8_lower(labels._to_arrow())
     if not pc.all(pc.string_is_ascii(folded)).as_py():
         folded = pc.utf8_normalize(folded, "NFKD")
-    folded = pc.replace_substring_regex(folded, r"(\s)\s+|\.0*$", r"\1")
+    if np.isin(np.frombuffer(folded.buffers()[2] or b"", np.uint8), list(b". \t")).any():
+        folded = pc.replace_substring_regex(folded, r"(\s)\s+|\.0*$", r"\1")
+    if pc.all(pc.less(folded[:-1], folded[1:])).as_py():  # still in order, so still distinct
+        return []
     codes = np.asarray(pc.dictionary_encode(folded).indices)
     alike = np.flatnonzero(np.bincount(codes)[codes] > 1)
     if not len(alike):
@@ -124,11 +143,14 @@ def _lookalike_notes(labels: Labels) -> list[str]:
     ]
 
 
-def _row_notes(table: Table, roles: Roles, ends: NDArray[np.int32], is_guess: bool) -> list[str]:
+def _row_notes(
+    table: Table, roles: Roles, ends: list[NDArray[np.int32]], is_guess: bool
+) -> list[str]:
     """``is_guess`` says that nothing showed whether the first row is a header."""
     notes = []
     is_edge = ~is_empty(table.columns[roles.target])
-    if is_guess and len(is_edge) > 20 and np.isin(ends, ends[[0, len(is_edge)]]).sum() == 2:
+    first = [side[0] for side in ends] if is_guess and len(is_edge) > 4 else []
+    if sum(np.count_nonzero(side == node) for side in ends for node in first) == 2:
         notes.append(
             f"Line {table.lines.numbers[0]} was read as an edge, though its names occur nowhere "
             "else. If it is a header, say so with header=True (--header)."
@@ -142,7 +164,11 @@ def _row_notes(table: Table, roles: Roles, ends: NDArray[np.int32], is_guess: bo
 
 
 def parse(source: Source, options: Options) -> Parsed:
-    header, table = take_header(read_table(source, options), options)
+    return from_table(*take_header(read_table(source, options), options), options)
+
+
+def from_table(header: list[str] | None, table: Table, options: Options) -> Parsed:
+    source = table.lines.source
     if not len(table.lines):
         raise InputError(f"{source.name} is empty: it has a header, but no edges")
     try:
@@ -151,20 +177,21 @@ def parse(source: Source, options: Options) -> Parsed:
         raise InputError(f"{source.name}: {error}") from None
 
     sources, targets = table.columns[roles.source], table.columns[roles.target]
-    table.lines.refuse(is_empty(sources), table.lines.text, "the source is empty in {}")
-    for names in (sources, targets) if b"#" in source.data else ():
-        table.lines.refuse(matches(names, SPREADSHEET_ERROR), names, "{} is a spreadsheet's error")
+    table.lines.refuse(
+        is_empty(sources), None, "the source is empty" + " in {}" * bool(source.data)
+    )
     is_edge = ~is_empty(targets)
     edges = table.where(is_edge)
-    coded = pc.dictionary_encode(pa.concat_arrays([sources, edges.columns[roles.target]]))
-    labels, (positions,) = encode([as_labels(coded.dictionary)])
-    ends = positions[np.asarray(coded.indices)]
+    labels, ends = code_names([sources, edges.columns[roles.target]])
+    _check_names(table, labels, [sources, targets])
     weights = None if roles.weight is None else _weights(edges, edges.columns[roles.weight])
+    # Messages need only these numbers, so the text can go.
+    places = Lines(source._replace(data=b""), None, edges.lines.numbers)
 
     is_bare = header is None and options.header is None and weights is None
     return Parsed(
         labels,
-        EdgeRows(ends[: len(sources)][is_edge], ends[len(sources) :], weights, edges.lines.place),
+        EdgeRows(ends[0] if edges is table else ends[0][is_edge], ends[1], weights, places.place),
         directed=_declared_direction(edges, header) if options.directed is None else False,
         columns={
             role: header[at] if header else f"column {at + 1}"

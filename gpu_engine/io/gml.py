@@ -6,15 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from gpu_engine import _columns
-from gpu_engine._convert import attribute_columns
-from gpu_engine._edges import EdgeRows, Floats
-from gpu_engine._labels import Labels
 from gpu_engine.errors import InputError
-from gpu_engine.io.lines import NUMBER, Lines, as_labels, shortened
+from gpu_engine.io.lines import NUMBER, shortened
 from gpu_engine.io.parsed import Options, Parsed
+from gpu_engine.io.records import Records
 from gpu_engine.io.source import Source
 
 _GAP = r"(?:\s+|#[^\n]*)*+"
@@ -73,9 +70,10 @@ class _Document:
         stack.append(block)
 
     def _set(self, block: _Block, key: str, value: str, at: int) -> None:
-        is_vital = block.key == "edge" and _columns.named_weight([key], None) is not None
-        if key in block.values and block.key in self.blocks and (key in _STRUCTURE or is_vital):
-            raise self.error(at, f"this {block.key} has {key!r} twice")
+        if key in block.values and block.key in self.blocks:
+            is_vital = block.key == "edge" and _columns.named_weight([key], None) is not None
+            if key in _STRUCTURE or is_vital:
+                raise self.error(at, f"this {block.key} has {key!r} twice")
         block.values[key] = value
 
     def place(self, at: int) -> str:
@@ -93,6 +91,8 @@ class _Document:
 def _text(written: str) -> str:
     if written[0] != '"':
         return written
+    if "&" not in written and "\\" not in written:
+        return written[1:-1]
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), written[1:-1].replace('\\"', '"'))
 
 
@@ -102,74 +102,22 @@ def _value(written: str) -> Any:
     return float(written) if re.match(NUMBER, written, re.ASCII) else _text(written)
 
 
-def _name_nodes(nodes: list[_Block], ids: list[str]) -> tuple[pa.Array, str, list[str]]:
-    """Labels or names if they tell all nodes apart, and otherwise ids; and which key that was."""
-    notes = []
-    for key in ("label", "name"):
-        given = [_text(node.values[key]).strip() for node in nodes if key in node.values]
-        names = as_labels(pa.array(given, pa.large_string()))
-        if len(names.unique()) == len(nodes) and all(given):
-            return names, key, []
-        if given:
-            notes = [f"Nodes go by id, as not every node has a {key} of its own."]
-    return as_labels(pa.array(ids, pa.large_string())), "id", notes
-
-
-def _weights(document: _Document, options: Options) -> tuple[Floats | None, str, list[str]]:
-    edges = document.blocks["edge"]
-    keys = list(dict.fromkeys(key for edge in edges for key in edge.values))
-    if options.weight is None:
-        at = _columns.named_weight(keys, options.weights_are)
-    elif isinstance(options.weight, str):
-        at = _columns.find("weight", options.weight, keys)
-    elif options.weight is False:
-        at = None
-    else:
-        raise InputError(f"weight must name an attribute of the edges, not {options.weight!r}")
-    if at is None:
-        return None, "", []
-
-    key = keys[at]
-    cells = pa.array(
-        [_text(edge.values.get(key, "1")).strip() for edge in edges], pa.large_string()
-    )
-    feeds = [match.start() for match in re.finditer("\n", document.text)]
-    numbers = np.searchsorted(feeds, [edge.start for edge in edges]) + 1
-    lacking = sum(key not in edge.values for edge in edges)
-    notes = [f"{lacking:,} of the edges have no {key!r}, and count 1."] if lacking else []
-    return Lines(document.source, cells, numbers).weights(cells), key, notes
-
-
 def parse(source: Source, options: Options) -> Parsed:
     document = _Document(source)
     (graph,), nodes, edges = document.blocks.values()
-    index: dict[str, int] = {}
-    for node in nodes:
-        name = document.required(node, "id")
-        if name in index:
-            raise document.error(node.start, f"the id {shortened(name)} is used twice")
-        index[name] = len(index)
-
-    def end(edge: _Block, key: str) -> int:
-        name = document.required(edge, key)
-        if name not in index:
-            raise document.error(edge.start, f"this edge's {key} {shortened(name)} is no node's id")
-        return index[name]
-
-    ends = [np.array([end(edge, key) for edge in edges], np.int32) for key in ("source", "target")]
     directed = _text(graph.values.get("directed", "0")).lower()
     if directed not in ("0", "1", "false", "true"):
         raise document.error(graph.start, f"'directed' must be 0 or 1, not {shortened(directed)}")
-    names, named_by, naming_notes = _name_nodes(nodes, list(index))
-    if len(names.unique()) < len(names):
-        raise InputError(f"{source.name}: two ids differ only in how an accent is encoded")
-    weights, weight_key, weight_notes = _weights(document, options)
-    records = [{key: _value(x) for key, x in n.values.items() if key != named_by} for n in nodes]
-    return Parsed(
-        Labels(names),
-        EdgeRows(ends[0], ends[1], weights, lambda row: document.place(edges[row].start)),
-        directed=directed in ("1", "true"),
-        attributes=attribute_columns(records),
-        columns={"label": named_by} | ({"weight": weight_key} if weight_key else {}),
-        notes=(*naming_notes, *weight_notes),
-    )
+    is_arc = directed in ("1", "true")
+    feeds = np.array([match.start() for match in re.finditer("\n", document.text)])
+    records = Records(source, lambda starts: np.searchsorted(feeds, starts) + 1)
+    for node in nodes:
+        values = {key: _value(x) for key, x in node.values.items()}
+        names: dict[str, str] = {
+            key: _text(node.values[key]) for key in ("label", "name") if key in values
+        }
+        records.add_node(document.required(node, "id"), values, node.start, names)
+    for edge in edges:
+        texts = {key: _text(x) for key, x in edge.values.items()}
+        records.add_edge(texts.get("source"), texts.get("target"), is_arc, texts, edge.start)
+    return records.assemble(options, is_arc)

@@ -7,19 +7,26 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gpu_engine import _columns
+from gpu_engine.io.cells import split
 from gpu_engine.io.lines import is_empty, matches, shortened
 from gpu_engine.io.parsed import Options
-from gpu_engine.io.table import Table, split
+from gpu_engine.io.table import Table
 
 NUMERIC = r"(?i)^[+-]?([\d.,]*\d[\d.,]*(e[+-]?\d+)?|nan|inf|infinity)$"
 _NO_NAME = re.compile(r"(?i)|n/?a|nan|null|none|[+-]?inf(inity)?|[-+.,\d?].*")
+_KIND_OF_THING = re.compile(
+    r"(?i)(actor|airport|article|artist|author|character|child|citing|cited|city|comic|company|country"
+    r"|customer|disease|drug|employee|film|follower|followee|friend|gene|group|hero|item|manager|member"
+    r"|movie|name|node|organi[sz]ation|page|paper|parent|person|predator|prey|product|protein|regulator"
+    r"|student|tag|target|tf|user)([ _.]?(id|name))?"
+)
 _SETTLE = "say which with header=True or False (--header, --no-header)"
 _SAMPLE = 1000
 
 
 def _recurs(table: Table, names: list[str], among: list[int]) -> bool:
     """Whether one of the names is a node in the rows below, other than in a repeated header."""
-    wanted = pa.array(names, pa.large_string())
+    wanted = pa.array(names, pa.string())
     hits = [np.asarray(pc.is_in(table.columns[at][1:], wanted)) for at in among]
     repeats = [np.asarray(pc.equal(table.columns[at][1:], wanted[i])) for i, at in enumerate(among)]
     return bool((np.any(hits, axis=0) & ~np.all(repeats, axis=0)).any())
@@ -53,7 +60,7 @@ def _is_first_row_header(table: Table, options: Options) -> bool:
         if set(numeric) >= {0, 1} or max(words) > 1 or len(first) > 2:
             return True
     elif named is None:
-        return False
+        return all(_KIND_OF_THING.fullmatch(x) for x in names) and not _recurs(table, names, ends)
     else:
         stem = re.escape(names[0][:-1])
         if (
@@ -63,7 +70,7 @@ def _is_first_row_header(table: Table, options: Options) -> bool:
             return False  # node1, node2, and below them node3
         if not _recurs(table, names, ends):
             return True
-    shown = shortened(table.lines.text[0].as_py())
+    shown = shortened(table.lines.line(0))
     raise table.lines.error(0, f"{shown} may be a header or an edge; {_SETTLE}")
 
 
@@ -82,8 +89,9 @@ def take_header(table: Table, options: Options) -> tuple[list[str] | None, Table
     if not has_header:
         return None, table
 
-    below = np.arange(len(table.lines)) > 0
+    below = np.ones(len(table.lines), bool)
+    below[0] = False
     if _columns.named_ends(first):  # files joined end to end repeat it
-        same = [pc.equal(column, name) for column, name in zip(table.columns, first, strict=True)]
+        same = [np.asarray(pc.equal(x, name)) for x, name in zip(table.columns, first, strict=True)]
         below &= ~np.all(same, axis=0)
     return first, table.where(below)

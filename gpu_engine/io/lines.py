@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +17,8 @@ from gpu_engine.io.source import Source
 Flags = NDArray[np.bool_]
 
 NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)$"
-_MAX_DECLARED_NODES = 200_000_000
+MAX_DECLARED_NODES = 200_000_000
+_BLOCK = 1 << 24
 
 
 def matches(cells: pa.Array, pattern: str) -> Flags:
@@ -36,27 +38,47 @@ class Lines:
     """Some lines of a source, without their line feeds."""
 
     source: Source
-    text: pa.Array
-    numbers: NDArray[np.int64]
+    text: pa.Array  # or None, where only the places are kept
+    numbers: NDArray[Any]
 
     @classmethod
-    def of(cls, source: Source) -> "Lines":
-        """All lines that are not blank, with spaces trimmed from their ends."""
-        ends = np.flatnonzero(np.frombuffer(source.data, np.uint8) == ord("\n")) + 1
-        offsets = np.concatenate([[0], ends, [len(source.data)]]).astype(np.int64)
-        buffers = pa.py_buffer(offsets), pa.py_buffer(source.data)
+    def of(cls, source: Source, start: int = 0, stop: int | None = None, first: int = 1) -> "Lines":
+        """The lines in this range of bytes that are not blank, without spaces at their ends."""
+        data = np.frombuffer(source.data, np.uint8)[start:stop]
+        ends = np.flatnonzero(data == ord("\n")) + 1
+        offsets = np.concatenate([[0], ends, [len(data)]]).astype(np.int64)
+        buffers = pa.py_buffer(offsets), pa.py_buffer(data)
         text = pc.ascii_trim(pa.LargeStringArray.from_buffers(len(ends) + 1, *buffers), " \n")
-        lines = cls(source, text, np.arange(1, len(text) + 1))
+        numbers = np.arange(first, first + len(text))
+        if source.data.find(0, start, stop) >= 0:  # line feeds inside quoted cells
+            numbers += np.searchsorted(np.flatnonzero(data == 0), offsets[:-1])
+        lines = cls(source, text, numbers)
         return lines.where(~is_empty(text) & ~np.asarray(pc.utf8_is_space(text)))
 
     def __len__(self) -> int:
-        return len(self.text)
+        return len(self.numbers)
 
     def __getitem__(self, rows: slice) -> "Lines":
-        return Lines(self.source, self.text[rows], self.numbers[rows])
+        return Lines(
+            self.source, None if self.text is None else self.text[rows], self.numbers[rows]
+        )
 
     def where(self, keep: Flags) -> "Lines":
-        return Lines(self.source, self.text.filter(keep), self.numbers[keep])
+        text = None if self.text is None else self.text.filter(keep)
+        return Lines(self.source, text, self.numbers[keep])
+
+    def line(self, row: int) -> str:
+        """One row as it stands in the source, which is searched for it."""
+        data, start, left = self.source.data, 0, int(self.numbers[row]) - 1
+        for block in range(0, len(data) if left else 0, _BLOCK):
+            feeds = np.flatnonzero(
+                np.isin(np.frombuffer(data, np.uint8)[block : block + _BLOCK], (0, 10))
+            )
+            if len(feeds) >= left:
+                start = block + int(feeds[left - 1]) + 1
+                break
+            left -= len(feeds)
+        return data[start : start + 400].partition(b"\n")[0].decode(errors="ignore").strip(" ")
 
     def starting_with(self, *prefixes: str) -> Flags:
         return np.asarray(np.any([pc.starts_with(self.text, x) for x in prefixes], axis=0), bool)
@@ -68,10 +90,11 @@ class Lines:
         return self.source.error(int(self.numbers[row]), cause)
 
     def refuse(self, bad: Flags, cells: pa.Array, cause: str) -> None:
-        """Raise for the first bad row, with its cell in place of ``{}`` in the cause."""
+        """Raise for the first bad row, with its cell, or else its line, for ``{}`` in the cause."""
         if bad.any():
             row = int(bad.argmax())
-            raise self.error(row, cause.format(shortened(cells[row].as_py())))
+            shown = self.line(row) if cells is None else cells[row].as_py()
+            raise self.error(row, cause.format(shortened(shown)))
 
     def words(self) -> pa.Array:
         """Each line split at blanks."""
@@ -116,10 +139,13 @@ class Lines:
             self.refuse(~matches(cell, r"^\d{1,18}$"), cell, "{} is not a count")
         return [int(cell[0].as_py()) for cell in cells]
 
+    def check_nodes(self, n: int) -> None:
+        if n > MAX_DECLARED_NODES:
+            raise self.error(0, f"{n:,} nodes are declared; the limit is {MAX_DECLARED_NODES:,}")
+
     def numbered_nodes(self, n: int) -> Labels:
         """The labels from 1 to n, as declared on this one line."""
-        if n > _MAX_DECLARED_NODES:
-            raise self.error(0, f"{n:,} nodes are declared; the limit is {_MAX_DECLARED_NODES:,}")
+        self.check_nodes(n)
         return Labels(pa.array(np.arange(1, n + 1, dtype=np.int64)), ascending=True)
 
     def check_count(self, declared: int, found: int, what: str) -> None:
@@ -130,11 +156,42 @@ class Lines:
 
 def as_labels(names: pa.Array) -> pa.Array:
     """Integers if all names are plain 64-bit integers; otherwise text, with accents composed."""
-    if matches(names, PLAIN_INTEGER).all():
+    if matches(names[:100], PLAIN_INTEGER).all() and matches(names, PLAIN_INTEGER).all():
         try:
             return names.cast(pa.int64())
         except pa.ArrowInvalid:
             return names
     foreign = pc.invert(pc.string_is_ascii(names))
+    if not pc.any(foreign).as_py():
+        return names
     composed = [unicodedata.normalize("NFC", name) for name in names.filter(foreign).to_pylist()]
     return pc.replace_with_mask(names, foreign, pa.array(composed, names.type))
+
+
+def code_names(columns: Sequence[pa.Array]) -> tuple[Labels, list[NDArray[np.int32]]]:
+    """The labels that the columns' cells name, in ascending order, and each cell's position."""
+    chunks = [chunk for x in columns for chunk in getattr(x, "chunks", [x])]
+    coded = pc.dictionary_encode(pa.chunked_array(chunks, columns[0].type))
+    names = coded.chunks[-1].dictionary if coded.num_chunks else pa.array([], pa.string())
+    names = as_labels(names.cast(pa.large_string()))
+    order = np.asarray(pc.sort_indices(names), np.int64)
+    names, is_new = names.take(order), np.ones(len(names), bool)
+    is_new[1:] = pc.not_equal(names[1:], names[:-1])  # composing accents can make two names one
+    positions, codes, done = np.empty(len(names), np.int32), np.empty(len(coded), np.int32), 0
+    positions[order] = np.cumsum(is_new) - 1
+    for chunk in coded.chunks:
+        positions.take(np.asarray(chunk.indices), out=codes[done : done + len(chunk)], mode="clip")
+        done += len(chunk)
+    labels = Labels(names if is_new.all() else names.filter(is_new), ascending=True)
+    return labels, np.split(codes, np.cumsum([len(x) for x in columns])[:-1])
+
+
+def typed_cells(cells: pa.ChunkedArray) -> pa.Array:
+    """An attribute: integers or floats if all cells plainly are, and null where one is empty."""
+    cells = pc.if_else(is_empty(cells), None, cells).combine_chunks()
+    filled = cells.drop_null()
+    if len(filled) and matches(filled, r"^(0|-?[1-9]\d{0,17})$").all():
+        return cells.cast(pa.int64())
+    if len(filled) and matches(filled, r"^-?(0|[1-9]\d{0,14})(\.\d+([eE][-+]?\d+)?)?$").all():
+        return cells.cast(pa.float64())
+    return pc.replace_substring(cells, "\0", "\n")

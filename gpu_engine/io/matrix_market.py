@@ -56,12 +56,5 @@ def parse(source: Source, options: Options) -> Parsed:
     weights = None if field == "pattern" or options.weight is False else entries.weights(cells[2])
     rows = EdgeRows(sources, targets, weights, entries.place)
     if symmetric and options.directed:  # each entry stands for two arcs
-        off = np.flatnonzero(sources != targets)
-        origin = np.concatenate([np.arange(len(sources)), off])
-        rows = EdgeRows(
-            np.concatenate([sources, targets[off]]),
-            np.concatenate([targets, sources[off]]),
-            None if weights is None else weights[origin],
-            lambda row: entries.place(origin[row]),
-        )
+        rows = rows.both_ways(np.ones(len(sources), bool))
     return Parsed(labels, rows, directed=not symmetric)

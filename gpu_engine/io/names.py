@@ -7,8 +7,8 @@ from collections.abc import Container
 from gpu_engine import _columns
 from gpu_engine._columns import Column
 from gpu_engine.errors import InputError
+from gpu_engine.io.cells import split
 from gpu_engine.io.source import Source, open_source
-from gpu_engine.io.table import split
 
 _HEADING = re.compile(
     r"(?i)((node|gene|protein|author|user|account)[ _.]?)?(name|id|label|symbol)?s?"

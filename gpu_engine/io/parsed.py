@@ -13,14 +13,15 @@ from gpu_engine._labels import Labels
 class Options(NamedTuple):
     """The user's choices; None leaves one to the parser."""
 
-    directed: bool | None
-    source: Column | None
-    target: Column | None
-    weight: Column | bool | None
-    weights_are: str | None
-    header: bool | None
-    delimiter: str | None
-    comments: bool | None
+    directed: bool | None = None
+    source: Column | None = None
+    target: Column | None = None
+    weight: Column | bool | None = None
+    weights_are: str | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    comments: bool | None = None
+    sheet: str | None = None
 
 
 class Parsed(NamedTuple):
@@ -33,3 +34,4 @@ class Parsed(NamedTuple):
     attributes: Mapping[str, pa.Array] | None = None
     columns: Mapping[str, str] | None = None
     notes: tuple[str, ...] = ()
+    pads_weights: bool = False  # weights that are all 1 stand for none

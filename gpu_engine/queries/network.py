@@ -145,16 +145,23 @@ def as_given(graph: Graph) -> Network:
 
 
 def undirected_adjacency(graph: Graph) -> _edges.Adjacency:
-    return graph._derived.get("undirected", lambda: _edges.undirected(graph._adjacency))
+    return graph._derived.get("undirected", lambda: _edges.undirected(graph._checked()._adjacency))
 
 
 def undirected(graph: Graph) -> Network:
     """The network of the graph's undirected view."""
-    if not graph.directed:
-        return as_given(graph)
     return graph._derived.get(
-        "undirected network", lambda: _from_adjacency(undirected_adjacency(graph))
+        _undirected_key(graph), lambda: _from_adjacency(undirected_adjacency(graph))
     )
+
+
+def set_undirected(graph: Graph, view: _edges.Adjacency, stored: Network) -> None:
+    graph._derived.get("undirected", lambda: view)
+    graph._derived.get(_undirected_key(graph), lambda: stored)
+
+
+def _undirected_key(graph: Graph) -> str:
+    return "undirected network" if graph.directed else "network"
 
 
 def direction_notes(graph: Graph) -> list[str]:

@@ -60,7 +60,7 @@ def connect(
     >>> link.paths
     (('Napoleon', 'Myriel', 'Valjean', 'Cosette'),)
     """
-    graph = as_graph(g)
+    graph = as_graph(g, checked=candidates is None)
     budget = _arguments.whole_number("budget", budget, 0)
     alpha = _arguments.number("alpha", alpha, 0.0, _MAX_ALPHA)
     settings = checked_candidates(candidates)
@@ -74,7 +74,7 @@ def connect(
         if not wires.reaches(np.array(ends[:1]), np.array(ends[1:])):
             return describe.describe_unconnected(graph, ends, about, request.backend.name)
     else:
-        grown = generate_candidates(wires, ends, ranks, settings)
+        grown = generate_candidates(wires, ends, ranks, settings, graph._check_rows)
         if grown is None:
             return describe.describe_unconnected(graph, ends, about, request.backend.name)
         wires, ranks = grown.network, ranks[grown.members]

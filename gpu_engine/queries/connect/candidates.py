@@ -1,5 +1,6 @@
 """Candidate generation: a small graph around two nodes that holds most of their connection."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -68,9 +69,17 @@ def checked_candidates(candidates: object) -> Candidates | None:
 
 
 def generate_candidates(
-    network: Network, ends: tuple[int, int], ranks: Indices, settings: Candidates
+    network: Network,
+    ends: tuple[int, int],
+    ranks: Indices,
+    settings: Candidates,
+    check: Callable[[Indices], None],
 ) -> CandidateGraph | None:
-    """None if the ends are not connected. The limits double until the two sides are joined."""
+    """None if the ends are not connected. The limits double until the two sides are joined.
+
+    ``check`` gets the nodes whose rows are read, and raises if a store has them damaged.
+    """
+    check(np.array(ends))
     rule = growth.Distance(
         degree_power=1.0 + settings.degree_squared,
         weight_power=1.0 + settings.weight_squared,
@@ -82,6 +91,7 @@ def generate_candidates(
     while True:
         limits = growth.Limits(*(min(int(limit) * stretch, 2**62) for limit in asked))
         grown = growth.grow(network, ends, ranks, rule, limits)
+        check(grown.known.nodes[: grown.size])
         if grown.cut_edges:
             break
         pending_sides = grown.known.side[: grown.size][~grown.known.expanded[: grown.size]]

@@ -82,12 +82,16 @@ def _grow(
             slot = pop(pending, size)
         node = known.nodes[slot]
         degree = offsets[node + 1] - offsets[node]
+        if not 0 <= offsets[node] <= offsets[node + 1] <= len(neighbours):
+            break  # a damaged store, which is checked right after
         if expansions >= 2 and count + degree > limits.nodes:
             continue
         expansions += 1
         known.expanded[slot] = True
         strength = reach = 0.0
         for edge in range(offsets[node], offsets[node + 1]):
+            if not 0 <= neighbours[edge] < len(ranks):
+                return count, cut
             if strengths[edge] != strength:
                 strength = strengths[edge]
                 reach = pending.keys[slot] + _length(rule, degree, strength)

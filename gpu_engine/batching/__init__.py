@@ -1,0 +1,96 @@
+"""Many questions of one graph, on local threads or on a Dask cluster."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from gpu_engine import _arguments, _progress, backends
+from gpu_engine.backends.cpu import thread_count
+from gpu_engine.batching import answering
+from gpu_engine.batching.journal import Answers, journal_of
+from gpu_engine.batching.queries import read_queries
+from gpu_engine.errors import Error, InputError
+from gpu_engine.graph import as_graph
+from gpu_engine.io import read
+from gpu_engine.io.files import file_name
+from gpu_engine.queries.asking import QUESTIONS
+
+__all__ = ["Answers", "batch"]
+
+
+@contextlib.contextmanager
+def _connected(client: Any) -> Iterator[Any]:
+    if not isinstance(client, str):
+        yield client
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise Error(
+            "a cluster needs Dask: install gpu_engine with its extra, as '.[dask]'"
+        ) from None
+    try:
+        own = distributed.Client(client, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {client}: {error}") from None
+    with own:
+        yield own
+
+
+def batch(
+    g: Any,
+    queries: Any,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    question: str | None = None,
+    client: Any = None,
+    threads: int | None = None,
+    backend: str | None = None,
+) -> Answers:
+    """Answer many queries. A bad one becomes an error row, and the rest go on.
+
+    Args:
+        g: A graph, or the name of a store or another file. A cluster needs a store that every
+            worker can open under the same name.
+        queries: Dicts, or a CSV or JSON Lines file of them. Each has ``question``, that function's
+            arguments by name, and maybe an ``id``.
+        output: A JSON Lines file, to which answers are added as they arrive. Queries that it has
+            answers to are not asked again.
+        question: For queries that name none.
+        client: A ``distributed.Client``, or a scheduler's address.
+        threads: Without a client, how many queries run at once; by default ``GPU_ENGINE_THREADS``.
+        backend: "auto", "cpu" or "cuda", wherever the queries run.
+
+    >>> import gpu_engine as ge
+    >>> asked = [{"source": 12, "target": 34}, {"source": 12, "target": 99}]
+    >>> found, lost = ge.batch(ge.example("karate"), asked, question="gateways")
+    >>> found["answer"]["nodes"], lost["error"]
+    ([1], 'no node 99 in the graph; did you mean 34?')
+    """
+    graph = as_graph(read(g) if isinstance(g, str | os.PathLike) else g, checked=False)
+    threads = thread_count() if threads is None else _arguments.whole_number("threads", threads, 1)
+    if question is not None:
+        _arguments.one_of("question", question, QUESTIONS)
+    if client is None:
+        backends.Request(backend)
+    elif graph._guard is None:
+        raise InputError("a cluster needs a store; make one with Graph.save or gpu-engine import")
+    elif not isinstance(client, str) and not hasattr(client, "nthreads"):
+        raise InputError(f"client must be a Dask client or an address, not {type(client).__name__}")
+    elif backend is not None:
+        _arguments.one_of("backend", backend, ("auto", "cpu", "cuda"))
+
+    listed = read_queries(queries, question)
+    answers = Answers(None if output is None else os.path.abspath(file_name(output)), len(listed))
+    with _connected(client) as cluster, journal_of(answers) as journal:
+        pending = journal.resume(listed, graph._fingerprint)
+        if cluster is None:
+            lines = answering.on_threads(graph, pending, threads, backend)
+        else:
+            lines = answering.on_cluster(cluster, graph, pending, backend)
+        with contextlib.closing(lines):
+            for done, (at, line) in enumerate(lines, answers.resumed + 1):
+                journal.append(at, line)
+                _progress.report("Answering", done, len(listed))
+    return answers

@@ -1,0 +1,117 @@
+"""One query to one line of JSON, on a local thread or on a Dask worker."""
+
+import functools
+import itertools
+import json
+from collections.abc import Callable, Generator, Iterator
+from concurrent import futures
+from typing import Any
+
+from gpu_engine.batching.queries import Query
+from gpu_engine.errors import Error, InputError, NodeNotFound
+from gpu_engine.graph import Graph
+from gpu_engine.io import graphstore
+from gpu_engine.queries.asking import ask
+from gpu_engine.queries.results import NodeValues, jsonable
+
+Lines = Generator[tuple[int, bytes], None, None]  # each with its query's position
+
+_LOST = "the cluster was lost ({}); run the batch again to go on"
+_AHEAD = 4  # queries handed out for each thread, so that none waits and few answers pile up
+
+
+def _line(query: Query, fingerprint: str, **outcome: Any) -> bytes:
+    row = {"id": query.id, "query": jsonable(query.fields), "graph": fingerprint, **outcome}
+    return json.dumps(row, allow_nan=False).encode() + b"\n"
+
+
+def _failure(query: Query, fingerprint: str, error: BaseException) -> bytes:
+    more = {"suggestions": jsonable(error.suggestions)} if isinstance(error, NodeNotFound) else {}
+    return _line(
+        query, fingerprint, error=str(error) or repr(error), kind=type(error).__name__, **more
+    )
+
+
+def answer(graph: Graph, query: Query, backend: str | None) -> bytes:
+    try:
+        if query.fault is not None:
+            raise InputError(query.fault)
+        fields = dict(query.fields)
+        question = fields.pop("question", None)
+        top = fields.pop("k", None) if question in ("proximity", "voltages") else None
+        found = ask(graph, question, fields, backend)
+        if top is not None and isinstance(found, NodeValues):
+            best = found.top(int(top) if str(top).isdecimal() else top)
+            shown = {"question": question, "notes": found.notes, "top": best}
+            return _line(query, graph._fingerprint, answer=jsonable(shown))
+        return _line(query, graph._fingerprint, answer=found.to_dict())
+    except Exception as error:  # whatever it is, the other queries go on
+        graph._checked()  # unless the store is damaged
+        return _failure(query, graph._fingerprint, error)
+
+
+def _as_they_arrive(
+    queries: dict[int, Query], submit: Callable[[Query], Any], wait: Callable[[Any], Any], most: int
+) -> Iterator[tuple[int, Any]]:
+    waiting, running = iter(queries.items()), dict[Any, int]()
+    try:
+        while True:
+            running |= {submit(x): at for at, x in itertools.islice(waiting, most - len(running))}
+            if not running:
+                return
+            for future in wait(list(running)).done:
+                yield running.pop(future), future
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def on_threads(graph: Graph, queries: dict[int, Query], threads: int, backend: str | None) -> Lines:
+    pool = futures.ThreadPoolExecutor(threads)
+    wait = functools.partial(futures.wait, return_when=futures.FIRST_COMPLETED)
+    submit = functools.partial(pool.submit, functools.partial(answer, graph, backend=backend))
+    try:
+        for at, future in _as_they_arrive(queries, submit, wait, _AHEAD * threads):
+            yield at, future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@functools.lru_cache(maxsize=2)
+def _opened(path: str, fingerprint: str) -> Graph:
+    graph = graphstore.load(path)
+    if graph._fingerprint != fingerprint:
+        raise InputError(f"{path} holds another graph on a worker than here")
+    return graph
+
+
+def _answer_on_worker(path: str, fingerprint: str, query: Query, backend: str | None) -> bytes:
+    return answer(_opened(path, fingerprint), query, backend)
+
+
+def on_cluster(client: Any, graph: Graph, queries: dict[int, Query], backend: str | None) -> Lines:
+    """A task names the store. Dask runs it again if its worker dies before we have the answer."""
+    import distributed
+
+    assert graph._guard is not None
+    where = graph._guard.path, graph._fingerprint
+
+    def submit(query: Query) -> Any:
+        task = functools.partial(_answer_on_worker, *where, query, backend)  # opaque to Dask
+        return client.submit(task, pure=False)
+
+    def wait(running: list[Any]) -> Any:
+        try:
+            with client.as_current():
+                return distributed.wait(running, return_when="FIRST_COMPLETED")
+        except futures.CancelledError as error:
+            raise Error(_LOST.format(error)) from None
+
+    threads = max(sum(client.nthreads().values()), 16)  # more workers may join
+    for at, future in _as_they_arrive(queries, submit, wait, _AHEAD * threads):
+        try:
+            yield at, future.result()
+        except distributed.KilledWorker as error:
+            yield at, _failure(queries[at], graph._fingerprint, error)
+        except (futures.CancelledError, OSError) as error:
+            raise Error(_LOST.format(error)) from None

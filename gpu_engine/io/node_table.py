@@ -1,0 +1,149 @@
+"""Join a table of nodes to a graph: attributes, names, and nodes without edges."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import scipy.sparse as sp
+
+from gpu_engine import _convert
+from gpu_engine._labels import Labels
+from gpu_engine.errors import InputError
+from gpu_engine.graph import Graph
+from gpu_engine.io import binary
+from gpu_engine.io.files import unpack
+from gpu_engine.io.lines import as_labels, is_empty, typed_cells
+from gpu_engine.io.parsed import Options
+from gpu_engine.io.source import as_text
+from gpu_engine.io.table import Table, read_table
+
+_KEY = re.compile(r"(?i)(node|vertex)?[\W_]*(id|key)|node|vertex|.*:id")
+_NAMES = (
+    re.compile(r"(?i)(node)?[\W_]*label"),
+    re.compile(r"(?i)(node|display|preferred)?[\W_]*name"),
+)
+
+
+def _open(nodes: Any, encoding: str | None) -> tuple[list[str] | None, Table]:
+    if not isinstance(nodes, str | os.PathLike):
+        if isinstance(nodes, list | tuple | int):
+            raise InputError(f"nodes must be a file's name or a table, not {type(nodes).__name__}")
+        columns = {str(x): nodes[x] for x in _convert.column_names(nodes)}
+        try:
+            return binary.frame_table("nodes", pa.table(columns))
+        except (pa.ArrowException, TypeError, ValueError) as error:
+            raise InputError(f"nodes is not a table of plain columns: {error}") from None
+    file = unpack(nodes)
+    if file.binary_format == "parquet":
+        return binary.parquet_table(file)
+    if file.binary_format == "xlsx":
+        source, delimiter = binary.sheet_text(file, None, "node|vert"), "\t"
+    else:
+        source, delimiter = as_text(file, encoding), None
+    if not re.search(rb"[\t,;|]", source.data) and b" " not in source.data.partition(b"\n")[0]:
+        delimiter = "\t"  # one name a line
+    table = read_table(source, Options(delimiter=delimiter, comments=False), least_width=1)
+    return None, table._replace(notes=[*table.notes, *source.notes])
+
+
+def _names(column: pa.ChunkedArray) -> Labels:
+    return Labels(as_labels(column.cast(pa.large_string()).combine_chunks()))
+
+
+def _key_column(graph: Graph, header: list[str], table: Table) -> int:
+    """That which names the most nodes. Among equals, one called id, and then the first."""
+    found = [np.count_nonzero(graph._labels._positions_in(_names(x)) >= 0) for x in table.columns]
+    is_key = [bool(_KEY.fullmatch(name)) for name in header]
+    best = max(range(len(header)), key=lambda at: (found[at] > 0 and is_key[at], found[at], -at))
+    if not found[best]:
+        some = ", ".join(map(repr, graph.labels[:3]))
+        raise InputError(
+            f"{table.lines.source.name}: no column holds the graph's nodes, such as {some}"
+        )
+    return best
+
+
+def _without_repeats(table: Table, key: int) -> Table:
+    codes = np.asarray(pc.dictionary_encode(_names(table.columns[key])._to_arrow()).indices)
+    first = np.unique(codes, return_index=True)[1][codes]
+    differs = np.any(
+        [pc.not_equal(x, x.take(first)) for at, x in enumerate(table.columns) if at != key]
+        or [first < 0],
+        axis=0,
+    )
+    table.lines.refuse(
+        differs, table.columns[key], "the node {} is listed again, with other values"
+    )
+    return table.where(first == np.arange(len(first)))
+
+
+def join(graph: Graph, nodes: Any, encoding: str | None) -> Graph:
+    header, table = _open(nodes, encoding)
+    key = _key_column(graph, header or table.row(0), table)
+    if header is None:
+        header = table.row(0)
+        if header[key] in graph.labels and not _KEY.fullmatch(header[key]):
+            header = [f"column {at + 1}" for at in range(len(header))]
+        else:
+            table = table.where(np.arange(len(table.lines)) > 0)
+    table.lines.refuse(is_empty(table.columns[key]), table.columns[key], "the node's id is empty")
+    table, notes = _without_repeats(table, key), list(table.notes)
+    keys = _names(table.columns[key])
+    rows = graph._labels._positions_in(keys)
+    extra = np.setdiff1d(np.arange(len(keys)), rows)
+    if missing := np.count_nonzero(rows < 0):
+        notes.append(
+            f"{missing:,} nodes are not in the node table, as {graph.labels[int(rows.argmin())]!r}."
+        )
+
+        if len(extra):  # the table is no full list of nodes, so these may be misspelt
+            notes.append(
+                f"{len(extra):,} of its rows match no node and are left out, as {keys[int(extra[0])]!r}."
+            )
+            extra = extra[:0]
+
+    labels, adjacency, n = graph._labels, graph._adjacency, graph.n_nodes + len(extra)
+    attributes = {
+        name: pa.concat_arrays([x, pa.nulls(len(extra), x.type)])
+        for name, x in graph._attributes.items()
+    }
+    if len(extra):
+        notes.append(
+            f"{len(extra):,} nodes of the node table have no edges, as {keys[int(extra[0])]!r}."
+        )
+        parts = labels._to_arrow(), keys._to_arrow().take(extra)
+        labels = Labels(as_labels(pa.concat_arrays([x.cast(pa.large_string()) for x in parts])))
+        edges = adjacency.matrix
+        offsets = np.pad(edges.indptr, (0, len(extra)), "edge")
+        adjacency = adjacency._replace(
+            matrix=sp.csr_array((edges.data, edges.indices, offsets), (n, n))
+        )
+    rows = np.concatenate([rows, extra])
+    cells = {
+        name or f"column {at + 1}": x.take(pa.array(rows, mask=rows < 0)).fill_null("")
+        for at, (name, x) in enumerate(zip(header, table.columns, strict=True))
+        if at != key
+    }
+    if len(cells) < len(header) - 1:
+        raise InputError(f"{table.lines.source.name}: two columns have the same name")
+
+    others = [
+        x for x in cells if x not in header or table.columns[header.index(x)] != table.columns[key]
+    ]
+    naming = [name for pattern in _NAMES for name in others if pattern.fullmatch(name)]
+    for name in naming if not any(x.fullmatch(header[key]) for x in _NAMES) else ():
+        named = _names(cells[name])
+        if len(named._to_arrow().unique()) == n and not is_empty(cells[name]).any():
+            if not named._to_arrow().equals(labels._to_arrow()):
+                notes.append(f"Nodes go by the node table's {name!r}.")
+                attributes[header[key] or "id"], labels = labels._to_arrow(), named
+                del cells[name]
+            break
+    else:
+        notes += [f"Nodes go by id, as not every node has a {x} of its own." for x in naming[:1]]
+    attributes |= {name: typed_cells(x) for name, x in cells.items()}
+    origin = graph._origin._replace(notes=(*graph.notes, *notes))
+    return Graph._assemble(labels, adjacency, attributes, origin)
