@@ -3,7 +3,7 @@
 import multiprocessing
 import resource
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,16 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
+
+
+def _with_peak(work: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
+    return work(*arguments), _peak_bytes()
+
+
+def apart(work: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
+    """Do the work in a new process; its outcome, and that process's peak bytes."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, work, *arguments).result()
 
 
 def _measure(

@@ -14,10 +14,6 @@ from numpy.typing import NDArray
 from cpu_fallback.compiling import compiled
 from cpu_fallback.pattern import Floats, Pattern
 
-# The share of its dropped fill that the symmetric preconditioner moves to the diagonal. All of it
-# would make a block without leak singular; none costs about a quarter more iterations.
-_COMPENSATION = 0.9
-
 
 class Triangle(NamedTuple):
     """One half of the off-diagonal entries, negated, in the layout of `Pattern`."""
@@ -100,10 +96,12 @@ def _eliminate(
 
 
 @compiled
-def _incomplete_pivots(
-    upper: Triangle, inward: Floats, diagonal: Floats, compensation: float, pivot: Floats
-) -> None:
-    """Turn a copy of the diagonal into the pivots of a factorisation that changes nothing else."""
+def _incomplete_pivots(upper: Triangle, inward: Floats, diagonal: Floats, pivot: Floats) -> None:
+    """Turn a copy of the diagonal into the pivots of a factorisation that changes nothing else.
+
+    The dropped fill is not moved to the diagonal. That saves up to a sixth of the iterations on
+    meshes, but doubles them on well-connected graphs.
+    """
     offsets, later, outward = upper
     for node in range(len(pivot)):
         if diagonal[node] == 0.0:
@@ -111,12 +109,8 @@ def _incomplete_pivots(
             continue
         # Any positive pivot is valid; the floor only matters where rounding has eaten one.
         pivot[node] = max(pivot[node], 1e-8 * diagonal[node])
-        total = 0.0
         for slot in range(offsets[node], offsets[node + 1]):
-            total += outward[slot]
-        for slot in range(offsets[node], offsets[node + 1]):
-            share = (outward[slot] + compensation * (total - outward[slot])) / pivot[node]
-            pivot[later[slot]] -= inward[slot] * share
+            pivot[later[slot]] -= inward[slot] * (outward[slot] / pivot[node])
 
 
 def _without_zeros(triangle: Triangle) -> Triangle:
@@ -133,9 +127,8 @@ def _reciprocal(values: Floats) -> Floats:
 def _core(pattern: Pattern, outward: Floats, inward: Floats, diagonal: Floats) -> Core:
     start = pattern.offsets[pattern.eliminated]
     upper = lower = Triangle(pattern.core_offsets, pattern.core_later, outward[start:])
-    compensation = _COMPENSATION if pattern.symmetric else 0.0
     pivot = diagonal.copy()
-    _incomplete_pivots(upper, inward[start:], diagonal, compensation, pivot)
+    _incomplete_pivots(upper, inward[start:], diagonal, pivot)
     if not pattern.symmetric:
         lower = _without_zeros(upper._replace(weights=inward[start:]))
         upper = _without_zeros(upper)

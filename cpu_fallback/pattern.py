@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from cpu_fallback.compiling import compiled
 from cpu_fallback.ordering import Effort, choose_elimination
@@ -46,38 +45,61 @@ class Pattern(NamedTuple):
     core_degrees: NDArray[np.int64]
 
 
+Rows = tuple[NDArray[np.int64], NDArray[np.int32]]  # a CSR pattern
+
+
 @compiled
-def _count_later(
-    offsets: NDArray[np.int64],
-    neighbours: NDArray[np.int32],
-    position: NDArray[np.uint32],
-    counts: NDArray[np.uint64],
+def _breadth_first(
+    edges: Rows,
+    fill: Rows,
+    seeds: NDArray[np.int64],
+    is_left: NDArray[np.bool_],
+    queue: NDArray[np.int64],
 ) -> None:
+    done = size = 0
+    for seed in seeds:
+        if is_left[seed]:
+            queue[size], is_left[seed] = seed, False
+            size += 1
+        while done < size:
+            for offsets, neighbours in (edges, fill):
+                for edge in range(offsets[queue[done]], offsets[queue[done] + 1]):
+                    if is_left[neighbours[edge]]:
+                        queue[size], is_left[neighbours[edge]] = neighbours[edge], False
+                        size += 1
+            done += 1
+
+
+@compiled
+def _count_later(rows: Rows, position: NDArray[np.uint32], counts: NDArray[np.uint64]) -> None:
+    offsets, neighbours = rows
     for node in range(len(position)):
         count = 0
         for edge in range(offsets[node], offsets[node + 1]):
             count += position[neighbours[edge]] > position[node]
-        counts[position[node]] = count
+        counts[position[node]] += np.uint64(count)
 
 
 @compiled
 def _place(
-    offsets: NDArray[np.int64],
-    neighbours: NDArray[np.int32],
-    order: NDArray[np.uint32],
+    edges: Rows,
+    fill: Rows,
+    weights: NDArray[np.inexact],
     position: NDArray[np.uint32],
-    cursor: NDArray[np.int64],
-    later: NDArray[np.uint32],
-    origin: NDArray[np.int64],
+    order: NDArray[np.uint32],
+    upper: tuple[NDArray[np.int64], NDArray[np.uint32], NDArray[np.inexact]],
 ) -> None:
     """Append each position to its earlier neighbours' rows, which leaves the rows sorted."""
+    cursor, later, found = upper
     for at in range(len(order)):
-        for edge in range(offsets[order[at]], offsets[order[at] + 1]):
-            row = position[neighbours[edge]]
-            if row < at:
-                later[cursor[row]] = at
-                origin[cursor[row]] = edge
-                cursor[row] += 1
+        is_fill = False
+        for offsets, neighbours in (edges, fill):
+            for edge in range(offsets[order[at]], offsets[order[at] + 1]):
+                row = position[neighbours[edge]]
+                if row < at:
+                    later[cursor[row]], found[cursor[row]] = at, 0.0 if is_fill else weights[edge]
+                    cursor[row] += 1
+            is_fill = True
 
 
 def _feeders(offsets: NDArray[np.uint64], later: NDArray[np.uint32], eliminated: int) -> Feeders:
@@ -91,41 +113,56 @@ def _feeders(offsets: NDArray[np.uint64], later: NDArray[np.uint32], eliminated:
     )
 
 
-def _csr_pattern(matrix: sp.csr_array) -> tuple[NDArray[np.int64], NDArray[np.int32]]:
+def _csr_pattern(matrix: sp.csr_array) -> Rows:
     return matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.int32, copy=False)
 
 
+def _both_ways(pairs: NDArray[np.int32], n: int) -> Rows:
+    marks = np.ones(pairs.size, bool), (pairs.ravel(), pairs[:, ::-1].ravel())
+    return _csr_pattern(sp.csr_array(marks, shape=(n, n)))
+
+
+def _core_order(edges: Rows, fill: Rows, in_core: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """By rising degree, so that rows point at a few hubs that stay in cache; then by nearness."""
+    core = np.flatnonzero(in_core)
+    degrees = np.diff(edges[0]) + np.diff(fill[0])
+    found = np.empty(len(core), np.int64)
+    _breadth_first(edges, fill, core[np.argsort(degrees[core], kind="stable")], in_core, found)
+    return found[::-1][np.argsort(degrees[found[::-1]], kind="stable")]
+
+
 def analyse(weights: sp.csr_array, symmetric: bool, effort: Effort) -> Pattern:
-    """Lay out a positive float64 CSR matrix with sorted rows and an empty diagonal."""
+    """Lay out a positive float64 CSR matrix with sorted rows and an empty diagonal.
+
+    The fill is kept beside the edges, never merged with them, so that no copy of the graph is made.
+    """
     n = weights.shape[0]
-    # The imaginary part carries the opposite arc's weight through the sparse sums.
+    # The imaginary part carries the opposite arc's weight through the sparse sum.
     both = weights if symmetric else (weights + 1j * weights.T).tocsr()
-    first, fill = choose_elimination(*_csr_pattern(both), effort)
-    filled = both
-    if len(fill):  # sums drop zeros, so the fill is marked by a weight that no edge can have
-        marks = np.full(fill.size, -1.0), (fill.ravel(), fill[:, ::-1].ravel())
-        filled = (both + sp.csr_array(marks, shape=(n, n))).tocsr()
-    offsets, neighbours = _csr_pattern(filled)
+    edges = _csr_pattern(both)
+    first, pairs = choose_elimination(*edges, effort)
+    fill = _both_ways(pairs, n)
+    del pairs
 
     in_core = np.ones(n, bool)
     in_core[first] = False
-    core = np.flatnonzero(in_core)
-    if effort.reorder and len(core):  # fewer cache misses and a better preconditioner
-        core = core[reverse_cuthill_mckee(filled[core][:, core], symmetric_mode=True)]
+    core = _core_order(edges, fill, in_core) if effort.reorder else np.flatnonzero(in_core)
     order = np.concatenate([first, core]).astype(np.uint32)
     position = np.empty(n, np.uint32)
     position[order] = np.arange(n, dtype=np.uint32)
 
     starts = np.zeros(n + 1, np.uint64)
-    _count_later(offsets, neighbours, position, starts[1:])
+    for rows in (edges, fill):
+        _count_later(rows, position, starts[1:])
     np.cumsum(starts, out=starts)
-    later = np.empty(starts[-1], np.uint32)
-    origin = np.empty(starts[-1], np.int64)
-    _place(offsets, neighbours, order, position, starts.astype(np.int64), later, origin)
-    found = filled.data[origin]
-    inward = np.maximum(found.real, 0.0)
+    later, found = np.empty(starts[-1], np.uint32), np.empty(starts[-1], both.dtype)
+    _place(edges, fill, both.data, position, order, (starts.astype(np.int64), later, found))
+    degrees = np.diff(edges[0]) + np.diff(fill[0])
+    del fill
+    inward = np.ascontiguousarray(found.real)
     outward = inward if symmetric else np.ascontiguousarray(found.imag)
     split = len(first)
+    feeders = _feeders(starts, later, split)
     core_offsets = starts[split:] - starts[split]
     core_later = later[starts[split] :] - np.uint32(split)
     return Pattern(
@@ -137,9 +174,8 @@ def analyse(weights: sp.csr_array, symmetric: bool, effort: Effort) -> Pattern:
         outward=outward,
         inward=inward,
         symmetric=symmetric,
-        feeders=_feeders(starts, later, split),
+        feeders=feeders,
         core_offsets=core_offsets,
         core_later=core_later,
-        core_degrees=np.diff(core_offsets).view(np.int64)
-        + np.bincount(core_later, minlength=len(core)),
+        core_degrees=degrees[core] - np.diff(feeders.offsets[split:]).view(np.int64),
     )

@@ -1,11 +1,12 @@
 import bz2
 import gzip
 import lzma
+import random
 
 import pytest
 
 import gpu_engine as ge
-from gpu_engine.io import cells
+from gpu_engine.io import cells, lines
 from tests.graphs import edge_weights
 
 CLEAN = "source,target,weight\nAnn,Bob,1.5\nBob,Zoë,2\nZoë,Dee,0.25\n"
@@ -165,6 +166,15 @@ def test_the_pieces_of_a_large_file_may_end_anywhere(write, content, monkeypatch
     for name in ("_FIRST_PIECE", "_PIECE"):
         monkeypatch.setattr(cells, name, 1)
     assert edge_weights(ge.read(write(content))) == EDGES
+
+
+def test_many_names_are_numbered_as_a_dict_would(write, monkeypatch):
+    monkeypatch.setattr(lines, "_MANY_CELLS", 0)
+    rng = random.Random(0)
+    names = ["".join(rng.choices("abé", k=rng.randint(1, 22))) for _ in range(90_000)]
+    pairs = [rng.choices(names, k=2) for _ in range(100_000)]
+    graph = ge.read(write("".join(f"{u} {v}\n" for u, v in pairs)), directed=True)
+    assert edge_weights(graph) == {(u, v): 1 for u, v in pairs}
 
 
 def test_a_fault_far_down_is_named_with_its_line(write):

@@ -18,6 +18,7 @@ Flags = NDArray[np.bool_]
 
 NUMBER = r"(?i)^[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|nan)$"
 MAX_DECLARED_NODES = 200_000_000
+_MANY_CELLS = 500_000
 _BLOCK = 1 << 24
 
 
@@ -168,22 +169,43 @@ def as_labels(names: pa.Array) -> pa.Array:
     return pc.replace_with_mask(names, foreign, pa.array(composed, names.type))
 
 
+def _small_numbers(cells: pa.ChunkedArray) -> NDArray[np.int32] | None:
+    """The cells as integers, if all plainly are, and a table up to the highest is affordable."""
+    for chunk in cells.chunks:
+        sizes, is_led = np.asarray(pc.binary_length(chunk)), np.asarray(pc.starts_with(chunk, "0"))
+        if pc.ascii_is_decimal(chunk).false_count or (sizes > 9).any() or (sizes[is_led] > 1).any():
+            return None
+    numbers: NDArray[np.int32] = np.asarray(cells.cast(pa.int32()))
+    return numbers if len(numbers) and numbers.max() < 8 * len(numbers) else None
+
+
 def code_names(columns: Sequence[pa.Array]) -> tuple[Labels, list[NDArray[np.int32]]]:
     """The labels that the columns' cells name, in ascending order, and each cell's position."""
     chunks = [chunk for x in columns for chunk in getattr(x, "chunks", [x])]
-    coded = pc.dictionary_encode(pa.chunked_array(chunks, columns[0].type))
-    names = coded.chunks[-1].dictionary if coded.num_chunks else pa.array([], pa.string())
+    cells = pa.chunked_array(chunks, columns[0].type).cast(pa.string())
+    splits = np.cumsum([len(x) for x in columns])[:-1]
+    if (numbers := _small_numbers(cells)) is not None:
+        is_used = np.zeros(int(numbers.max()) + 1, bool)
+        is_used[numbers] = True
+        codes = (np.cumsum(is_used, dtype=np.int32) - 1)[numbers]
+        return Labels(pa.array(np.flatnonzero(is_used)), ascending=True), np.split(codes, splits)
+    if len(cells) < _MANY_CELLS:
+        coded = pc.dictionary_encode(cells.combine_chunks())
+        names, codes = coded.dictionary, np.array(coded.indices)
+    else:
+        from gpu_engine.io.interning import intern  # only here is Numba worth its import
+
+        names, codes = intern(cells)
     names = as_labels(names.cast(pa.large_string()))
     order = np.asarray(pc.sort_indices(names), np.int64)
     names, is_new = names.take(order), np.ones(len(names), bool)
     is_new[1:] = pc.not_equal(names[1:], names[:-1])  # composing accents can make two names one
-    positions, codes, done = np.empty(len(names), np.int32), np.empty(len(coded), np.int32), 0
+    positions = np.empty(len(names), np.int32)
     positions[order] = np.cumsum(is_new) - 1
-    for chunk in coded.chunks:
-        positions.take(np.asarray(chunk.indices), out=codes[done : done + len(chunk)], mode="clip")
-        done += len(chunk)
+    for start in range(0, len(codes), _BLOCK):
+        codes[start : start + _BLOCK] = positions.take(codes[start : start + _BLOCK])
     labels = Labels(names if is_new.all() else names.filter(is_new), ascending=True)
-    return labels, np.split(codes, np.cumsum([len(x) for x in columns])[:-1])
+    return labels, np.split(codes, splits)
 
 
 def typed_cells(cells: pa.ChunkedArray) -> pa.Array:

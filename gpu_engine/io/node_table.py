@@ -100,9 +100,7 @@ def join(graph: Graph, nodes: Any, encoding: str | None) -> Graph:
         )
 
         if len(extra):  # the table is no full list of nodes, so these may be misspelt
-            notes.append(
-                f"{len(extra):,} of its rows match no node and are left out, as {keys[int(extra[0])]!r}."
-            )
+            notes.append(f"{len(extra):,} of its rows match no node, as {keys[int(extra[0])]!r}.")
             extra = extra[:0]
 
     labels, adjacency, n = graph._labels, graph._adjacency, graph.n_nodes + len(extra)
