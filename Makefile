@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test test-sanitized lint bench clean
 
 demo: $(VENV)/.installed
-	$(BIN)/gpu-engine demo
+	$(BIN)/gpu-engine demo -o demo.html
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest

@@ -1,5 +1,7 @@
 import functools
 import os
+import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -30,6 +32,36 @@ def karate():
 @pytest.fixture(scope="session")
 def lesmis():
     return ge.example("lesmis")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails on any error in a script, and on any request to another machine."""
+    faults = []
+    with browser.new_context(viewport={"width": 1500, "height": 900}) as context:
+        page = context.new_page()
+        page.set_default_timeout(90_000)  # a first question compiles
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on(
+            "request",
+            lambda x: (
+                re.match(r"file:|data:|(blob:)?http://127\.0\.0\.1:", x.url) or faults.append(x)
+            ),
+        )
+        yield page
+    assert not faults
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
@@ -121,6 +122,7 @@ def test_results_convert(ask, ends, tmp_path):
     assert json.loads((tmp_path / "answer.json").read_text()) == answer.to_dict()
     answer.save(tmp_path / "answer.graphml")
     assert set(nx.read_graphml(tmp_path / "answer.graphml")) == set(map(str, answer.to_networkx()))
+    assert ElementTree.fromstring(answer._repr_svg_()).get("aria-label").endswith(".")
     for path in (tmp_path / "answer.xyz", tmp_path / "missing" / "answer.json"):
         with pytest.raises(ge.InputError, match="cannot"):
             answer.save(path)

@@ -9,7 +9,8 @@ import pytest
 
 import gpu_engine as ge
 from gpu_engine import _progress
-from gpu_engine.cli import feedback, text
+from gpu_engine import _text as text
+from gpu_engine.cli import feedback
 
 EDGES = "source,target,weight\nAnn,Bob,2\nBob,Cy,1\nAnn,Dee,1\nDee,Cy,1\nEve,Eve,1\nAnn,Bob,1\n"
 

@@ -174,7 +174,7 @@ def test_many_names_are_numbered_as_a_dict_would(write, monkeypatch):
     names = ["".join(rng.choices("abé", k=rng.randint(1, 22))) for _ in range(90_000)]
     pairs = [rng.choices(names, k=2) for _ in range(100_000)]
     graph = ge.read(write("".join(f"{u} {v}\n" for u, v in pairs)), directed=True)
-    assert edge_weights(graph) == {(u, v): 1 for u, v in pairs}
+    assert edge_weights(graph) == dict.fromkeys(pairs, 1)
 
 
 def test_a_fault_far_down_is_named_with_its_line(write):

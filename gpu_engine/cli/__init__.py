@@ -6,9 +6,9 @@ Nothing here imports NumPy or anything heavier until a command runs, so ``--help
 import sys
 import warnings
 
+from gpu_engine._text import printable
 from gpu_engine.cli import commands, tools  # noqa: F401 (they register themselves)
 from gpu_engine.cli.app import app
-from gpu_engine.cli.text import printable
 from gpu_engine.errors import BackendWarning, ConvergenceError, DeviceError, Error
 
 

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 import gpu_engine as ge
+from gpu_engine.render import checked_suffix
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -12,6 +13,24 @@ Json = Annotated[bool, typer.Option("--json", help="Print the answer as JSON.")]
 Backend = Annotated[
     str | None,
     typer.Option(metavar="NAME", help="auto, cpu or cuda; by default $GPU_ENGINE_BACKEND."),
+]
+
+
+def _checked_output(path: str | None) -> str | None:
+    if path is not None:
+        checked_suffix(path)
+    return path
+
+
+Output = Annotated[
+    str | None,
+    typer.Option(
+        "-o",
+        "--output",
+        metavar="FILE",
+        callback=_checked_output,
+        help="Also save it: .html, .svg, .png, .graphml, .dot, .csv or .json.",
+    ),
 ]
 
 

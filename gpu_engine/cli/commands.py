@@ -7,7 +7,7 @@ import typer
 
 import gpu_engine as ge
 from gpu_engine.cli import listing, measuring
-from gpu_engine.cli.app import Backend, Json, app
+from gpu_engine.cli.app import Backend, Json, Output, app
 from gpu_engine.cli.reading import reads_graph
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ def connect(
     refine: Annotated[bool, typer.Option(help="Improve on the greedy choice.")] = True,
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Show what links two nodes."""
     from gpu_engine.cli import feedback, output
@@ -42,7 +43,7 @@ def connect(
     size: Any = candidates
     with feedback.working():
         answer = ge.connect(graph, first, second, budget, alpha, size, refine, backend=backend)
-    output.show_answer(answer, as_json)
+    output.show_answer(answer, as_json, saved)
 
 
 @app.command()
@@ -60,6 +61,7 @@ def context(
     ] = None,
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Show how several nodes link, within and across communities."""
     from gpu_engine.cli import feedback, output
@@ -67,7 +69,7 @@ def context(
     names = listing.listed(graph, names, marked, marked_column)
     with feedback.working():
         answer = ge.context(graph, names, budget, partition, backend=backend)
-    output.show_answer(answer, as_json)
+    output.show_answer(answer, as_json, saved)
 
 
 @app.command()
@@ -84,6 +86,7 @@ def centerpiece(
     damping: Annotated[float, typer.Option(help="Each walker's chance to go on.")] = 0.9,
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Show who is central to several nodes."""
     from gpu_engine.cli import feedback, output
@@ -91,7 +94,7 @@ def centerpiece(
     names = listing.listed(graph, names, marked, marked_column)
     with feedback.working():
         answer = ge.centerpiece(graph, names, budget, at_least, damping=damping, backend=backend)
-    output.show_answer(answer, as_json)
+    output.show_answer(answer, as_json, saved)
 
 
 @app.command()
@@ -109,6 +112,7 @@ def communities(
     size: Annotated[int, typer.Option(help="About how large that group should be.")] = 10,
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Divide the graph into communities."""
     from gpu_engine.cli import feedback, output
@@ -118,9 +122,11 @@ def communities(
         answer = ge.communities(graph, unchecked, partition=partition, seed=seed, backend=backend)
         group = None if node is None else answer.group(node, size)
     if group is None:
-        output.show_answer(answer, as_json)
+        output.show_answer(answer, as_json, saved)
     else:
         output.show_labels(group, as_json)
+        if saved is not None:
+            answer.save(saved)
 
 
 @app.command()
@@ -141,6 +147,7 @@ def gateways(
     ] = None,
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Show the few nodes that the way from some nodes to others passes through."""
     from gpu_engine.cli import feedback, output
@@ -148,7 +155,7 @@ def gateways(
     allowed = among[0] if among and len(among) == 1 else among or None
     with feedback.working():
         answer = ge.gateways(graph, sources, targets, k, damping, allowed, backend=backend)
-    output.show_answer(answer, as_json)
+    output.show_answer(answer, as_json, saved)
 
 
 @app.command()
@@ -168,6 +175,7 @@ def dot2dot(
     level: Annotated[int, typer.Option(help="The k of k_level.")] = 2,
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Show how a list of nodes groups, and which other nodes join them."""
     from gpu_engine.cli import feedback, output
@@ -178,7 +186,7 @@ def dot2dot(
         answer = ge.dot2dot(
             graph, names, unchecked, level=level, skip_missing=skip_missing, backend=backend
         )
-    output.show_answer(answer, as_json)
+    output.show_answer(answer, as_json, saved)
 
 
 @app.command()
@@ -200,6 +208,7 @@ def nearest(
     algorithm: measuring.Algorithm = "auto",
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Show who is closest to a node by several measures at once."""
     from gpu_engine.cli import feedback, output
@@ -211,7 +220,7 @@ def nearest(
         answer = ge.nearest(
             graph, node, k, measures, *unchecked, weights=sum_weight or None, backend=backend
         )
-    output.show_answer(answer, as_json)
+    output.show_answer(answer, as_json, saved)
 
 
 @app.command()
@@ -225,6 +234,7 @@ def skyline(
     algorithm: measuring.Algorithm = "auto",
     backend: Backend = None,
     as_json: Json = False,
+    saved: Output = None,
 ) -> None:
     """Show the nodes that no other beats on every measure of closeness to a node."""
     from gpu_engine.cli import feedback, output
@@ -233,4 +243,4 @@ def skyline(
     unchecked: Any = algorithm
     with feedback.working():
         answer = ge.skyline(graph, node, measures, algorithm=unchecked, backend=backend)
-    output.show_answer(answer, as_json)
+    output.show_answer(answer, as_json, saved)

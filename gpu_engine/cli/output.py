@@ -12,7 +12,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from gpu_engine.cli.text import counted, from_log10, joined, percent, printable
+from gpu_engine._text import counted, from_log10, joined, percent, printable
 from gpu_engine.queries.centerpiece import Centerpiece
 from gpu_engine.queries.communities import Communities
 from gpu_engine.queries.connect import Connection
@@ -57,13 +57,16 @@ def show_notes(notes: Iterable[str]) -> None:
         print(f"note: {printable(note)}", file=sys.stderr)
 
 
-def show_answer(answer: Result, as_json: bool) -> None:
+def show_answer(answer: Result, as_json: bool, path: str | None = None) -> None:
+    """The answer is printed first, so that it is not lost if the file cannot be written."""
     if as_json:
         print(json.dumps(answer.to_dict(), allow_nan=False))
     else:
         _show(answer)
     sys.stdout.flush()
     show_notes(answer.notes)
+    if path is not None:
+        answer.save(path)
 
 
 @singledispatch
@@ -196,13 +199,11 @@ def _show_centerpiece(answer: Centerpiece) -> None:
 
 @_show.register
 def _show_communities(answer: Communities) -> None:
-    sizes, structure, rows = answer.sizes, answer._structure, []
+    sizes, rows = answer.sizes, []
     print(f"Communities: {len(sizes):,}, with a modularity of {answer.modularity:.4f}.")
     for at, size in enumerate(sizes[:_MOST_ROWS].tolist()):
-        members = structure.members(at)
-        leading = members[(-structure.network.degrees[members]).argsort(kind="stable")[:4]]
         name = at if answer.names is None else answer.names[at]
-        rows.append((printable(name), f"{size:,}", joined(answer.labels._take(leading), "; ")))
+        rows.append((printable(name), f"{size:,}", joined(answer._leaders(at, 4), "; ")))
     _show_table(("Community", " Nodes", "Best connected"), rows)
     _show_rest(len(sizes), "communities")
 

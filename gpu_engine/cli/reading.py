@@ -92,16 +92,22 @@ def _read(
 def reads_graph(command: Callable[..., None]) -> Callable[..., None]:
     """Replace a command's first parameter, the graph, by FILE and the reader's flags.
 
-    A parameter called ``read`` gets a function that reads another file with the same flags.
+    A parameter called ``read`` gets a function that reads another file with the same flags. If
+    the graph may be None, so may FILE.
     """
     file, *flags = inspect.signature(_read).parameters.values()
     parameters = inspect.signature(command).parameters
+    if parameters["graph"].annotation != "Graph":
+        file = file.replace(default=None)
     _, *own = (x for x in parameters.values() if x.name != "read")
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
         read: Any = functools.partial(_read, **{x.name: given.pop(x.name) for x in flags})
-        graph = read(given.pop(file.name))
+        path = given.pop(file.name)
+        if path is None and any(x is not None and x is not False for x in read.keywords.values()):
+            raise ge.InputError("the flags for reading need a FILE")
+        graph = None if path is None else read(path)
         command(graph, **given, **({"read": read} if "read" in parameters else {}))
 
     shown = [x.replace(kind=x.KEYWORD_ONLY) for x in (file, *own, *flags)]

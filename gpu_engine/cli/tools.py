@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import gpu_engine as ge
-from gpu_engine.cli.app import Backend, Json, app
+from gpu_engine._text import printable
+from gpu_engine.cli.app import Backend, Json, Output, app
 from gpu_engine.cli.reading import reads_graph
-from gpu_engine.cli.text import printable
 
 if TYPE_CHECKING:
     from gpu_engine.graph import Graph
@@ -84,6 +84,28 @@ def batch(
 
 
 @app.command()
+@reads_graph
+def serve(
+    graph: "Graph | None",
+    host: Annotated[
+        str, typer.Option(help="Any other lets other machines in, with no login.")
+    ] = "127.0.0.1",
+    port: Annotated[int, typer.Option(help="0 takes a free one.")] = 8000,
+    allow_host: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Another name to answer to.")
+    ] = None,
+    backend: Backend = None,
+) -> None:
+    """Explore a graph in the browser; without FILE, the example."""
+    from gpu_engine import explorer
+
+    def announce(address: str) -> None:
+        print(f"Open {address} in a browser. Ctrl-C stops the server.", flush=True)
+
+    explorer.serve(graph or ge.example("lesmis"), host, port, allow_host or (), backend, announce)
+
+
+@app.command()
 def doctor() -> None:
     """Report versions and devices, and check a GPU against the CPU."""
     from gpu_engine.cli import doctor
@@ -92,7 +114,7 @@ def doctor() -> None:
 
 
 @app.command()
-def demo(backend: Backend = None) -> None:
+def demo(backend: Backend = None, saved: Output = None) -> None:
     """Answer some questions about the characters of Les Misérables."""
     from gpu_engine.cli import feedback, output
 
@@ -109,3 +131,6 @@ def demo(backend: Backend = None) -> None:
     ):
         output.show_heading(question)
         output.show_answer(answer, as_json=False)
+    if saved is not None:
+        link.save(saved)
+        print(f"\nThe first answer is in {printable(saved)}.", file=sys.stderr)

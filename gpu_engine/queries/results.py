@@ -5,21 +5,23 @@ import json
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from gpu_engine import _arguments
+from gpu_engine import _arguments, store
 from gpu_engine._labels import Labels
 from gpu_engine.backends.protocol import Floats
-from gpu_engine.errors import InputError
 from gpu_engine.queries import far, ties
+from gpu_engine.render import checked_suffix
 
 if TYPE_CHECKING:
     import networkx as nx
+
+    from gpu_engine.render.drawing import Drawing
 
 
 class GraphParts(NamedTuple):
@@ -100,23 +102,44 @@ class Result(ABC):
         return graph
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `to_dict` to a ``.json`` file, or `to_networkx` to a ``.graphml`` file."""
-        suffix = os.path.splitext(path)[1].lower()
-        if suffix == ".json":
-            text = json.dumps(self.to_dict(), indent=2)
-        elif suffix == ".graphml":
-            import networkx as nx
+        """Write a file of the kind that the suffix names.
 
-            text = "\n".join(nx.generate_graphml(self.to_networkx()))
-        else:
-            raise InputError(
-                f"cannot save {os.fspath(path)}: the name must end in .json or .graphml"
-            )
-        try:
-            with open(path, "w", encoding="utf-8") as file:
-                file.write(text + "\n")
-        except OSError as error:
-            raise InputError(f"cannot write {os.fspath(path)}: {error.strerror}") from None
+        .html, .svg and .png are the picture, of which the first is interactive and needs no
+        network. .graphml and .dot hold `to_networkx`, .csv `to_arrow`, and .json `to_dict`.
+        """
+        suffix = checked_suffix(path)
+        content = self._as_file(suffix)
+        with store.replacing(os.fspath(path)) as file:
+            file.write(content)
+
+    def _as_file(self, suffix: str) -> bytes:
+        from gpu_engine.render import svg, tables
+
+        if suffix == "png":
+            from gpu_engine.render.png import to_png
+
+            return to_png(self._drawing())
+        writers: dict[str, Callable[[], str]] = {
+            "html": lambda: svg.to_html(self._drawing()),
+            "svg": lambda: svg.to_svg(self._drawing()),
+            "graphml": lambda: tables.to_graphml(self.to_networkx()),
+            "dot": lambda: tables.to_dot(self.to_networkx()),
+            "csv": lambda: tables.to_csv(self.to_arrow()),
+            "json": lambda: json.dumps(self.to_dict(), indent=2) + "\n",
+        }
+        return writers[suffix]().encode(errors="backslashreplace")
+
+    def _drawing(self) -> "Drawing":
+        from gpu_engine.queries.pictures import drawing_of
+
+        return drawing_of(self)
+
+    def _repr_svg_(self) -> str:
+        """For Jupyter."""
+        return self._as_file("svg").decode()
+
+    def _repr_html_(self) -> str:
+        return f'<div style="overflow: auto">{self._repr_svg_()}</div>'
 
     @abstractmethod
     def _rows(self) -> Sequence[Any]:

@@ -1,6 +1,10 @@
 """The three sources of a partition. Each gives a code for every node."""
 
-from collections.abc import Hashable, Mapping
+import multiprocessing
+from collections.abc import Hashable, Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,27 @@ from gpu_engine.queries.results import listed
 Named = tuple[Indices, tuple[Any, ...]]  # a code for each node, and a name for each code
 
 
+_IS_APART = ContextVar("Louvain runs apart", default=False)
+_WORTH_A_PROCESS = 100_000  # entries
+
+
+@contextmanager
+def in_another_process() -> Iterator[None]:
+    """For a server: the library holds the interpreter's lock for as long as it works."""
+    token = _IS_APART.set(True)
+    try:
+        yield
+    finally:
+        _IS_APART.reset(token)
+
+
+def _louvain(weights: sp.csr_array) -> Indices:
+    from sknetwork.clustering import Louvain
+
+    louvain = Louvain(sort_clusters=False, return_probs=False, return_aggregate=False)
+    return np.asarray(louvain.fit(sp.csr_matrix(weights, copy=True)).labels_)
+
+
 def detect(network: Network, by_label: Indices, method: str, seed: int) -> Indices:
     """Nodes are taken in label order, or with a seed in a random one, but never in the file's."""
     if not network.entries:
@@ -35,12 +60,12 @@ def detect(network: Network, by_label: Indices, method: str, seed: int) -> Indic
         merges = agglomerate(weights, degrees, degrees.sum(), to_peak=True)
         codes[order] = Dendrogram(network.n, merges).roots()
     else:
-        from sknetwork.clustering import Louvain
-
         _progress.report("Finding communities")
-        louvain = Louvain(sort_clusters=False, return_probs=False, return_aggregate=False)
-        # A copy, as the library sorts and scales its input in place.
-        codes[order] = louvain.fit(sp.csr_matrix(weights, copy=True)).labels_
+        if _IS_APART.get() and weights.nnz > _WORTH_A_PROCESS:
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+                codes[order] = pool.submit(_louvain, weights).result()
+        else:
+            codes[order] = _louvain(weights)
     return codes
 
 

@@ -123,6 +123,11 @@ class Communities(Result):
         found = self._structure.group(nodes.single(self.labels, node, "node"), size)
         return self.labels._take(found[np.argsort(self.labels._ranks[found])])
 
+    def _leaders(self, community: int, count: int) -> tuple[Any, ...]:
+        """Its best-connected nodes."""
+        members, degrees = self._structure.members(community), self._structure.network.degrees
+        return self.labels._take(members[np.argsort(-degrees[members], kind="stable")[:count]])
+
     def __getitem__(self, label: Hashable) -> int:
         return int(self.membership[self.labels.index(label)])
 

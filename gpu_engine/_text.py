@@ -1,4 +1,4 @@
-"""Labels and numbers as terminal text."""
+"""Labels and numbers as text for people."""
 
 import math
 import re
@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 
 def printable(label: object) -> str:
-    """Control characters are spelt out, so that a label cannot drive the terminal."""
-    controls = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
+    """Control characters are spelt out, so that a label cannot drive a terminal or break XML."""
+    controls = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
     return re.sub(controls, lambda found: ascii(found[0])[1:-1], str(label))
 
 

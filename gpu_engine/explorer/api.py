@@ -1,0 +1,177 @@
+"""The routes. None takes a path: the graph is the one that the server was started with."""
+
+import json
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from fastapi import FastAPI, Query, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, Response
+from pydantic import BaseModel
+from starlette.exceptions import HTTPException
+
+import gpu_engine
+from gpu_engine._cache import Cache
+from gpu_engine.errors import Error, InputError, NodeNotFound
+from gpu_engine.explorer import questions
+from gpu_engine.explorer.gate import MOST_BYTES, Gate
+from gpu_engine.explorer.names import NameIndex
+from gpu_engine.explorer.questions import Desk, Names, Progress, Question
+from gpu_engine.graph import Graph
+from gpu_engine.queries import asking, network
+from gpu_engine.queries.communities import partitions
+from gpu_engine.queries.pictures import drawing_of
+from gpu_engine.queries.results import Result, jsonable
+from gpu_engine.render import svg
+
+Text = Annotated[str, Query(max_length=1000)]
+Suffix = Literal["html", "svg", "png", "graphml", "dot", "csv", "json"]
+
+_NEIGHBOURS = 30
+_STATIC = {
+    "/": (__package__, "index.html", "text/html"),
+    "/explorer.js": (__package__, "explorer.js", "text/javascript"),
+    "/explorer.css": (__package__, "explorer.css", "text/css"),
+    "/viewer.js": (svg.__package__, "viewer.js", "text/javascript"),
+    "/viewer.css": (svg.__package__, "viewer.css", "text/css"),
+}
+
+
+class Listed(BaseModel):
+    names: Names
+
+
+class Picture(BaseModel):
+    reading: str
+    svg: str
+
+
+class Problem(BaseModel):
+    error: str
+    suggestions: list[str] = []
+
+
+class _Json(JSONResponse):
+    """In ASCII, as a name may hold what UTF-8 cannot."""
+
+    def render(self, content: Any) -> bytes:
+        return json.dumps(content, allow_nan=False).encode()
+
+
+def _in_plain_words(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return _Json({"error": error.detail}, error.status_code, error.headers)
+    if isinstance(error, RequestValidationError):
+        first = error.errors()[0]
+        where = next((x for x in first["loc"][1:] if isinstance(x, str)), "the request")
+        return _Json({"error": f"{where}: {first['msg']}"}, 422)
+    if isinstance(error, NodeNotFound):
+        return _Json({"error": str(error), "suggestions": list(map(str, error.suggestions))}, 404)
+    message = str(error) if isinstance(error, Error) else "there is not enough memory for this"
+    return _Json({"error": message}, 400 if isinstance(error, InputError) else 503)
+
+
+def _add_static(app: FastAPI, route: str, package: str, name: str, kind: str) -> None:
+    content = files(package).joinpath(name).read_bytes()
+    app.get(route, include_in_schema=False)(lambda: Response(content, media_type=kind))
+
+
+def create_app(graph: Graph, hosts: Sequence[str] = (), backend: str | None = None) -> FastAPI:
+    app = FastAPI(
+        title="gpu_engine explorer",
+        version=gpu_engine.__version__,
+        docs_url=None,  # those pages load scripts from the network
+        redoc_url=None,
+        default_response_class=_Json,
+        responses={"4XX": {"model": Problem}},
+    )
+    app.add_middleware(Gate, hosts=hosts)
+    for kind in (Error, MemoryError, HTTPException, RequestValidationError):
+        app.add_exception_handler(kind, _in_plain_words)
+    for route, (package, name, media) in _STATIC.items():
+        _add_static(app, route, str(package), name, media)
+    labels, desk, cache = graph._labels, Desk(), Cache()
+    spelt = {str(label): label for label in labels} if labels._are_objects else {}
+
+    def label(name: Any) -> Any:
+        return spelt.get(name, name)
+
+    def answer(asked: Question) -> Result:
+        given = asked.arguments(list(map(label, asked.nodes)), list(map(label, asked.targets)))
+        with partitions.in_another_process():
+            return asking.ask(graph, asked.question, given, backend)
+
+    @app.get("/api/graph")
+    def about() -> dict[str, Any]:
+        """The graph's size and kind, and the limits on requests."""
+        limits = {x.lower(): value for x, value in vars(questions).items() if x.startswith("MOST_")}
+        kinds = {"directed": graph.directed, "weighted": graph.weighted, "notes": graph.notes}
+        return {
+            "nodes": graph.n_nodes,
+            "edges": graph.n_edges,
+            **kinds,
+            "limits": limits | {"most_bytes": MOST_BYTES},
+        }
+
+    @app.get("/api/names")
+    def search(q: Text = "", limit: Annotated[int, Query(ge=1, le=100)] = 10) -> list[str]:
+        """Names that hold the text: whole matches first, and then the best connected."""
+        index = cache.get("names", lambda: NameIndex(graph))
+        return list(map(str, labels._take(index.search(q, limit))))
+
+    @app.post("/api/names")
+    def match(listed: Listed) -> dict[str, list[str]]:
+        """Which of these are nodes."""
+        places = [(name, labels._find(label(name))) for name in listed.names]
+        found = [str(labels[at]) for _, at in places if at is not None]
+        return {"found": found, "missing": [str(name) for name, at in places if at is None]}
+
+    @app.get("/api/node")
+    def node(name: Text) -> dict[str, Any]:
+        """A node's attributes, and its neighbours in either direction, the strongest first."""
+        neighbours, strengths = network.undirected(graph).row(labels.index(label(name)))
+        best = neighbours[np.lexsort((labels._ranks[neighbours], -strengths))[:_NEIGHBOURS]]
+        attributes = jsonable(graph.attributes(label(name)))
+        return {
+            "attributes": attributes,
+            "degree": len(neighbours),
+            "neighbours": list(map(str, labels._take(best))),
+        }
+
+    @app.get("/api/edge")
+    def edge(source: Text, target: Text) -> dict[str, float | None]:
+        """The weight from one node to the other, and back; null where there is no edge."""
+        ends, edges = labels._indices([label(source), label(target)]), graph._adjacency.matrix
+        there, back = (float(x) or None for x in edges[ends, ends[::-1]])
+        return {"weight": there, "weight_back": back}
+
+    @app.post("/api/ask")
+    def ask(asked: Question) -> Response:
+        """The answer, as the library's `to_dict()` gives it."""
+        with desk.seat(asked.ticket):
+            return _Json(answer(asked).to_dict())
+
+    @app.post("/api/picture", response_model=Picture)
+    def picture(asked: Question) -> Response:
+        """The answer as a sentence and as SVG."""
+        with desk.seat(asked.ticket):
+            drawing = drawing_of(answer(asked))
+            return _Json({"reading": drawing.reading, "svg": svg.to_svg(drawing)})
+
+    @app.post("/api/download/{suffix}", response_class=Response)
+    def download(suffix: Suffix, asked: Question) -> Response:
+        """The answer as the library's `save` writes it."""
+        headers = {"content-disposition": f'attachment; filename="{asked.question}.{suffix}"'}
+        with desk.seat(asked.ticket):
+            return Response(
+                answer(asked)._as_file(suffix), 200, headers, "application/octet-stream"
+            )
+
+    @app.get("/api/progress")
+    async def progress(ticket: Text) -> Progress:
+        """What the question with this ticket is doing."""
+        return desk.progress(ticket)
+
+    return app

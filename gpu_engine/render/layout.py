@@ -1,0 +1,206 @@
+"""Places for dots. Each dot and its label is one box, and no two boxes overlap."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_engine.render.drawing import Network
+from gpu_engine.render.shapes import text_width
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.intp]
+
+REGION_MARGIN = np.array([14.0, 24.0])
+_EDGE = np.array([104.0, 78.0])  # its ideal length across and down; labels are wide
+_PAGE = 1150.0  # the width from which separate pieces start a new row
+_MOST_STRESSED = 250  # nodes; a larger piece is laid out on a grid
+_MOST_TUNED = 80
+
+
+def _separated(centres: Floats, sizes: Floats) -> Floats:
+    """Push boxes apart along their cheaper axis; in the end, spread everything if need be."""
+    centres = centres + np.random.default_rng(0).uniform(-0.01, 0.01, centres.shape)
+    needed = (sizes[:, None] + sizes) / 2
+    needed[np.diag_indices(len(sizes))] = 0
+    for _ in range(300):
+        gaps = centres[:, None] - centres
+        depths = needed - np.abs(gaps)
+        is_deep = depths.min(axis=2) > 0
+        if not is_deep.any():
+            return centres
+        is_across = depths[..., 0] < depths[..., 1]
+        axes = np.stack([is_across, ~is_across], axis=2) & is_deep[..., None]
+        centres += (axes * np.sign(gaps) * (0.55 * depths + 0.5)).sum(axis=1)
+    factors = (needed / np.maximum(np.abs(centres[:, None] - centres), 1e-6)).min(axis=2)
+    return np.asarray(centres * max(factors.max(), 1.0))
+
+
+def bounds(centres: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """The centre and the size of the box around boxes."""
+    low, high = (centres - sizes / 2).min(axis=0), (centres + sizes / 2).max(axis=0)
+    return (low + high) / 2, high - low
+
+
+def region_of(title: str, centres: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    centre, size = bounds(centres, sizes)
+    size = np.maximum(size + REGION_MARGIN * [2, 1.5], [text_width(title, 11, True) + 20, 0])
+    return centre - [0, REGION_MARGIN[1] / 4], size
+
+
+def _on_a_grid(sizes: Floats) -> Floats:
+    """Row by row, to and fro, so that neighbours in the list stay neighbours."""
+    pitch = sizes.max(axis=0) + 10
+    across = max(min(math.ceil(math.sqrt(2 * len(sizes) * pitch[1] / pitch[0])), len(sizes)), 1)
+    rows, columns = np.divmod(np.arange(len(sizes)), across)
+    return np.asarray(
+        np.column_stack([np.where(rows % 2, across - 1 - columns, columns), rows]) * pitch
+    )
+
+
+def _stressed(piece: object, nodes: list[int]) -> Floats:
+    """NetworkX's stress layout, turned to lie wide."""
+    import networkx as nx
+
+    lengths = dict(nx.all_pairs_dijkstra_path_length(piece))
+    hops = np.array([[lengths[u][v] for v in nodes] for u in nodes], float)
+    centring = np.eye(len(nodes)) - 1 / len(nodes)
+    spreads, axes = np.linalg.eigh(-centring @ hops**2 @ centring / 2)
+    start = axes[:, -2:] * np.sqrt(np.abs(spreads[-2:]))
+    start += np.random.default_rng(0).normal(0, 0.15, start.shape)
+    found = nx.kamada_kawai_layout(piece, lengths, dict(zip(nodes, start, strict=True)))
+    places = np.array([found[x] for x in nodes])
+    places = (places - places.mean(axis=0)) @ np.linalg.eigh(np.cov(places.T))[1][:, ::-1]
+    apart = np.linalg.norm(places[:, None] - places, axis=2)
+    places *= np.sign(-places[0] + 1e-9) * (hops * apart).sum() / (apart**2).sum()
+    crowding = max(math.sqrt(len(nodes)) / hops.max() * 1.15, 1.0)  # dense pieces need more room
+    return np.asarray(places * _EDGE * crowding)
+
+
+def _with_regions(places: Floats, sizes: Floats, groups: Sequence[str | None]) -> Floats:
+    """Separate the dots within each region, and then the regions."""
+    members = {x: np.flatnonzero([y == x for y in groups]) for x in dict.fromkeys(groups)}
+    boxes = []
+    for title, own in members.items():
+        places[own] = _separated(places[own], sizes[own])
+        boxes.append(region_of(title or "", places[own], sizes[own]))
+    centres, extents = np.array(boxes).transpose(1, 0, 2)
+    for own, shift in zip(
+        members.values(), _separated(centres, extents + 14) - centres, strict=True
+    ):
+        places[own] += shift
+    return places
+
+
+def free(network: Network, sizes: Floats) -> Floats:
+    """Pieces that neither a link nor a region joins are set in rows."""
+    import networkx as nx
+
+    groups, graph = [dot.group for dot in network.dots], nx.empty_graph(len(sizes))
+    for link in network.links:
+        graph.add_edge(
+            link.tail, link.head, weight=1 + 0.7 * (groups[link.tail] != groups[link.head])
+        )
+    firsts: dict[str | None, int] = {}
+    for at, group in enumerate(groups):
+        first = firsts.setdefault(group, at)
+        if (
+            group is not None
+            and network.links
+            and not nx.has_path(graph, first, at)
+            and graph.degree(at)
+        ):
+            graph.add_edge(first, at, weight=1.5)
+    lone: dict[str | None, list[int]] = {}
+    for node in nx.isolates(graph):
+        lone.setdefault(groups[node], []).append(node)
+    pieces = [sorted(x) for x in nx.connected_components(graph) if len(x) > 1] + list(lone.values())
+
+    places, corner, bottom = np.zeros((len(sizes), 2)), np.zeros(2), 0.0
+    for nodes in pieces:
+        own = [groups[x] for x in nodes]
+        if graph.degree(nodes[0]) and len(nodes) <= _MOST_STRESSED:
+            found = _with_regions(_stressed(graph.subgraph(nodes).copy(), nodes), sizes[nodes], own)
+        elif len(set(own)) == 1:
+            found = _on_a_grid(sizes[nodes])
+        else:
+            found, titles = np.zeros((len(nodes), 2)), list(dict.fromkeys(own))
+            parts = [np.flatnonzero([x == title for x in own]) for title in titles]
+            for part in parts:
+                found[part] = _on_a_grid(sizes[nodes][part])
+            extents = [
+                region_of(x or "", found[y], sizes[nodes][y])
+                for x, y in zip(titles, parts, strict=True)
+            ]
+            cells = _on_a_grid(np.array([size for _, size in extents]))
+            for part, cell, (centre, _) in zip(parts, cells, extents, strict=True):
+                found[part] += cell - centre
+        centre, size = region_of(max((x or "" for x in own), key=len), found, sizes[nodes])
+        size += 16 if len(set(own)) == 1 else 110
+        if corner[0] and corner[0] + size[0] > _PAGE:
+            corner = np.array([0.0, bottom])
+        places[nodes] = found - centre + corner + size / 2
+        bottom, corner = max(bottom, corner[1] + size[1]), corner + np.array([size[0], 0])
+    return places
+
+
+def columns(network: Network, sizes: Floats) -> Floats:
+    """Each column is a centred stack."""
+    order, places, left = (
+        np.array([dot.column for dot in network.dots]),
+        np.zeros((len(sizes), 2)),
+        0.0,
+    )
+    for column in np.unique(order):
+        own = np.flatnonzero(order == column)
+        heights, width = sizes[own, 1] + 8, sizes[own, 0].max()
+        places[own, 0] = left + width / 2
+        places[own, 1] = np.cumsum(heights) - heights / 2 - heights.sum() / 2
+        left += width + 130
+    return places
+
+
+def _misses(tails: Floats, heads: Floats, points: Floats) -> Floats:
+    """How far above or below each point a segment passes; far if it ends before it."""
+    runs = heads[..., 0] - tails[..., 0]
+    along = (points[..., 0] - tails[..., 0]) / np.where(runs == 0, 1e-9, runs)
+    gaps = np.abs(tails[..., 1] + along * (heads[..., 1] - tails[..., 1]) - points[..., 1])
+    return np.where((along > 0) & (along < 1), gaps, 1e9)
+
+
+def flow(network: Network, sizes: Floats) -> Floats:
+    """Left to right in the columns' order. The largest dots pick their heights first.
+
+    A dot wants to be level with its neighbours, but off the strong links, and its own links want
+    to miss other dots.
+    """
+    _, order = np.unique([dot.column for dot in network.dots], return_inverse=True)
+    pitch = min(max(1000 / max(order.max(), 1), 30), 170)
+    places = np.column_stack([order * pitch, np.zeros(len(order))])
+    ends = np.array([link[:2] for link in network.links], np.intp).reshape(-1, 2)
+    strengths = np.array([0.15 + math.sqrt(link.width or 0) for link in network.links])
+    is_placed, reach = np.zeros(len(order), bool), min(len(order), 60) + 1
+    options = np.zeros((2 * reach + 1, 1, 2))
+    options[:, 0, 1] = np.arange(-reach, reach + 1) * 16.0
+    for dot in np.argsort(
+        [-(x.size or 0) - (x.style != "other") for x in network.dots], kind="stable"
+    ):
+        options[..., 0], others = places[dot, 0], places[is_placed]
+        needed = (sizes[is_placed] + sizes[dot]) / 2
+        is_beside = np.abs(others[:, 0] - places[dot, 0]) < needed[:, 0]
+        is_hit = (np.abs(options[..., 1] - others[is_beside, 1]) < needed[is_beside, 1]).any(axis=1)
+        costs = np.abs(options[:, 0, 1] + 1) * 0.3
+        if len(order) <= _MOST_TUNED:
+            is_drawn, is_own = is_placed[ends].all(axis=1), (ends == dot).any(axis=1)
+            is_own &= is_placed[ends].any(axis=1)
+            partners = places[ends[is_own].sum(axis=1) - dot]
+            costs += np.abs(options[..., 1] - partners[:, 1]) @ strengths[is_own] * 0.15
+            drawn = places[ends[is_drawn]]
+            costs += (_misses(drawn[:, 0], drawn[:, 1], options) < 26) @ strengths[is_drawn] * 110
+            struck = _misses(options[:, None], partners[:, None], others) < 24
+            costs += struck.sum(axis=2) @ strengths[is_own] * 110
+        below = (others[is_beside, 1] + needed[is_beside, 1]).max(initial=0)
+        best = np.argmin(np.where(is_hit, np.inf, costs))
+        places[dot, 1], is_placed[dot] = below if is_hit[best] else options[best, 0, 1], True
+    return places

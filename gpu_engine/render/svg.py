@@ -1,0 +1,99 @@
+"""Sheets as SVG, and as one HTML file with no need of a network. Names are always escaped."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+
+from gpu_engine._text import printable
+from gpu_engine.render import shapes
+from gpu_engine.render.drawing import Drawing
+from gpu_engine.render.page import compose
+from gpu_engine.render.shapes import Box, Item, Sheet, Stroke, Text
+
+
+def _safe(text: str) -> str:
+    return escape(printable(text))
+
+
+def _points(stroke: Stroke) -> str:
+    return " ".join(f"{x:.1f},{y:.1f}" for x, y in stroke.points)
+
+
+def _shape(shape: Box | Stroke | Text) -> str:
+    if isinstance(shape, Box):
+        (x, y), width, height = shape.centre, shape.width, shape.height
+        return (
+            f'<rect x="{x - width / 2:.1f}" y="{y - height / 2:.1f}" width="{width:.1f}" '
+            f'height="{height:.1f}" rx="{shape.corner:.1f}" fill="{shape.fill}" '
+            f'stroke="{shape.edge}"/>'
+        )
+    if isinstance(shape, Stroke):
+        dashes = ' stroke-dasharray="5 4"' * shape.is_dashed
+        return (
+            f'<polyline points="{_points(shape)}" fill="none" stroke="{shape.colour}" '
+            f'stroke-width="{shape.width:.1f}"{dashes}/>'
+        )
+    bold = ' font-weight="bold"' * shape.is_bold
+    return (
+        f'<text x="{shape.at[0]:.1f}" y="{shape.at[1]:.1f}" text-anchor="{shape.anchor}" '
+        f'font-size="{shape.size:g}" fill="{shape.colour}" stroke="{shapes.PAPER}" '
+        'stroke-width="3" '
+        f'stroke-opacity=".85"{bold}>{_safe(shape.text)}</text>'
+    )
+
+
+def _item(item: Item) -> str:
+    about = escape(json.dumps({"names": item.names, "facts": dict(item.facts)}))
+    title = "; ".join([" – ".join(item.names), *(f"{x}: {y}" for x, y in item.facts.items())])
+    first, body = item.shapes[0], "".join(map(_shape, item.shapes))
+    if isinstance(first, Stroke):  # something wide enough to hit
+        body += (
+            f'<polyline points="{_points(first)}" fill="none" stroke="#000" stroke-opacity="0" '
+            'stroke-width="10"/>'
+        )
+    kind = "node" if len(item.names) == 1 else "edge"
+    return f'<g class="{kind}" data-about="{about}"><title>{_safe(title)}</title>{body}</g>'
+
+
+def _parts(sheet: Sheet) -> Iterator[str]:
+    for part in sheet.parts:
+        if isinstance(part, Item):
+            yield _item(part)
+        elif isinstance(part, Box | Stroke | Text):
+            yield _shape(part)
+        else:
+            yield f'<g transform="translate({part[0][0]:.1f} {part[0][1]:.1f})">'
+            yield from _parts(part[1])
+            yield "</g>"
+
+
+def to_svg(drawing: Drawing) -> str:
+    sheet = compose(drawing)
+    width, height = round(sheet.width), round(sheet.height)
+    opening = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" '
+        f'viewBox="0 0 {width} {height}" role="group" aria-label="{_safe(drawing.reading)}" '
+        'font-family="DejaVu Sans, Verdana, sans-serif" paint-order="stroke" '
+        'stroke-linejoin="round">'
+        f'<rect width="{width}" height="{height}" fill="{shapes.PAPER}"/>'
+    )
+    return "\n".join([opening, *_parts(sheet), "</svg>"])
+
+
+def asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+def to_html(drawing: Drawing) -> str:
+    script = asset("viewer.js") + 'new Viewer(document.querySelector(".viewer")).adopt();'
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{_safe(drawing.title)}</title><style>{asset("viewer.css")}</style></head>
+<body><main class="viewer">{to_svg(drawing)}</main><script>{script}</script></body></html>"""

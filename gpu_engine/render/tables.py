@@ -1,0 +1,60 @@
+"""Results as CSV, DOT and GraphML, in which a label is only ever text."""
+
+import csv
+import io
+import re
+from typing import Any
+
+import pyarrow as pa
+
+from gpu_engine._text import printable
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet takes a cell with a leading apostrophe as text, not as a formula."""
+    is_formula = isinstance(cell, str) and re.match(r"\s*[=+\-@＝＋－＠]|[\t\r\n]", cell)  # noqa: RUF001
+    return f"'{cell}" if is_formula else cell
+
+
+def to_csv(table: pa.Table) -> str:
+    out = io.StringIO()
+    writer = csv.writer(out)
+    writer.writerow(map(_inert, table.column_names))
+    writer.writerows(zip(*(map(_inert, x.to_pylist()) for x in table.columns), strict=True))
+    return out.getvalue()
+
+
+def _quoted(value: Any) -> str:
+    text = printable(value).replace("&", "&amp;").replace("\\", "\\\\").replace('"', '\\"')
+    return f'"{text}"'
+
+
+def _attributes(values: dict[str, Any]) -> str:
+    # Graphviz has its own meaning for a weight, and takes only whole ones.
+    pairs = (("edge_weight" if name == "weight" else name, x) for name, x in values.items())
+    return ", ".join(f"{_quoted(name)}={_quoted(value)}" for name, value in pairs)
+
+
+def to_dot(graph: Any) -> str:
+    kind, arrow = ("digraph", "->") if graph.is_directed() else ("graph", "--")
+    ids = {node: f"n{at}" for at, node in enumerate(graph)}
+    nodes = [
+        f"  {ids[x]} [{_attributes(values | {'label': x})}];" for x, values in graph.nodes.items()
+    ]
+    edges = [
+        f"  {ids[u]} {arrow} {ids[v]} [{_attributes(x)}];" for (u, v), x in graph.edges.items()
+    ]
+    return "\n".join([f"{kind} {{", *nodes, *edges, "}\n"])
+
+
+def to_graphml(graph: Any) -> str:
+    import networkx as nx
+
+    def spelt(value: Any) -> Any:
+        return _NOT_XML.sub(lambda x: ascii(x[0])[1:-1], value) if isinstance(value, str) else value
+
+    for values in graph.nodes.values():
+        values.update({name: spelt(value) for name, value in values.items()})
+    return "\n".join(nx.generate_graphml(nx.relabel_nodes(graph, spelt))) + "\n"
