@@ -1,7 +1,7 @@
 """The graph and the queries that a run uses."""
 
 import functools
-import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,22 +10,67 @@ import scipy.sparse as sp
 from numpy.typing import NDArray
 
 import gpu_engine as ge
+from benchmarks.report import Run
 
-DEFAULT_GRAPH = "coAuthorsDBLP.mtx.gz"
+DBLP, ENRON, COND_MAT = "coAuthorsDBLP.mtx.gz", "email-Enron.txt.gz", "cond-mat.gml.gz"
+LARGE = (
+    *(DBLP, ENRON, "ca-AstroPh.txt.gz", COND_MAT, "m01ppi.tsv.gz", "marvel-bimodal-edges.csv.gz"),
+    *("soc-Epinions1.txt.gz", "web-NotreDame.txt.gz", "USA-road-d.NY.gr.gz"),
+)
 _LEAST_DEGREE = 20
 
 
-def find_graph(data: Path | None, name: str) -> Path | None:
-    """The file to read, or None if no data folder is known."""
-    if Path(name).is_file():
-        return Path(name)
-    folder = data or os.environ.get("GPU_ENGINE_DATA")
-    if folder is None:
-        beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-        if not beside.is_dir() and name == DEFAULT_GRAPH:
-            return None
-        folder = beside
-    return Path(folder) / name
+def files(run: Run, *names: str) -> list[Path]:
+    """The user's graphs, or these from the data folder, or else generated ones."""
+    if run.graphs or run.data:
+        return [
+            Path(x) if Path(x).is_file() else (run.data or Path()) / x for x in run.graphs or names
+        ]
+    papers = 5_000 if run.is_quick else 300_000 if DBLP in names else 15_000
+    makers: dict[str, Callable[[], ge.Graph]] = {
+        f"co-authors-{papers}": lambda: collaborations(papers)
+    }
+    if len(names) > 3 and not run.is_quick:
+        makers |= {
+            "power-law-directed": lambda: power_law(100_000, 1_000_000),
+            "grid": lambda: grid(400),
+        }
+    for name, make in makers.items():
+        if not (run.scratch / f"{name}.txt").exists():
+            write_edges(make(), run.scratch / f"{name}.txt")
+    return [run.scratch / f"{name}.txt" for name in makers]
+
+
+def one(run: Run, name: str) -> tuple[str, ge.Graph]:
+    path = files(run, name)[0]
+    return title(path), ge.read(path)
+
+
+def title(path: Path) -> str:
+    return path.name.partition(".")[0]
+
+
+def write_edges(graph: ge.Graph, path: Path, prefix: str = "", *, declares: bool = True) -> None:
+    """As pairs of node numbers, without weights."""
+    pairs = (graph.to_scipy() if graph.directed else sp.triu(graph.to_scipy())).tocoo()
+    rows = (
+        f"{prefix}{u} {prefix}{v}\n"
+        for u, v in zip(pairs.row.tolist(), pairs.col.tolist(), strict=True)
+    )
+    path.write_text("# Directed graph\n" * (graph.directed and declares) + "".join(rows))
+
+
+def power_law(n: int, arcs: int) -> ge.Graph:
+    rng = np.random.default_rng(0)
+    ends = rng.permutation(n)[(n * rng.random((2, arcs)) ** 3).astype(int)]
+    return ge.Graph.from_edges(ends[0], ends[1], directed=True)
+
+
+def grid(side: int) -> ge.Graph:
+    nodes = np.arange(side * side).reshape(side, side)
+    return ge.Graph.from_edges(
+        np.append(nodes[:-1], nodes[:, :-1]), np.append(nodes[1:], nodes[:, 1:])
+    )
 
 
 def collaborations(papers: int, seed: int = 0) -> ge.Graph:
@@ -38,10 +83,6 @@ def collaborations(papers: int, seed: int = 0) -> ge.Graph:
     wrote = sp.csr_array((np.ones(len(paper)), (author, paper)))
     pairs = sp.triu(wrote @ wrote.T, 1).tocoo()
     return ge.Graph.from_edges(pairs.row, pairs.col)
-
-
-def load(path: Path | None, papers: int) -> ge.Graph:
-    return collaborations(papers) if path is None else ge.read(path)
 
 
 def strengths(graph: ge.Graph) -> sp.csr_array:
@@ -74,11 +115,11 @@ def well_connected(graph: ge.Graph) -> NDArray[np.intp]:
     return joined.compress(degrees >= min(_LEAST_DEGREE, np.quantile(degrees, 0.97)))
 
 
-def query_pairs(graph: ge.Graph, count: int, seed: int) -> list[tuple[Any, Any]]:
-    pool = well_connected(graph)
-    rng = np.random.default_rng(seed)
-    pairs = [rng.choice(pool, 2, replace=False) for _ in range(count)]
-    return [(graph.labels[first], graph.labels[second]) for first, second in pairs]
+def queries(graph: ge.Graph, count: int, size: int, seed: int) -> list[list[Any]]:
+    """Lists of well-connected nodes."""
+    pool, rng = well_connected(graph), np.random.default_rng(seed)
+    chosen = (rng.choice(pool, min(size, len(pool)), replace=False) for _ in range(count))
+    return [[graph.labels[node] for node in nodes] for nodes in chosen]
 
 
 def walk_sample(graph: ge.Graph, count: int, rate: float, seed: int) -> list[Any]:

@@ -1,6 +1,5 @@
 """A power-law graph of the size in the connection-subgraph paper, and its tenth and hundredth."""
 
-import tempfile
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -11,8 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 import gpu_engine as ge
-from benchmarks import memory
-from benchmarks.timing import agree, print_heading, print_row, timed
+from benchmarks.report import Run
+from benchmarks.timing import agree, apart, timed
 
 NODES, EDGES = 15_000_000, 96_000_000
 _CHUNK = 4_000_000
@@ -73,26 +72,33 @@ def _whole(store: Path, n: int, question: str) -> float:
     return timed(getattr(ge, question), graph, *arguments, backend="cpu")[0]
 
 
-def run(share: float) -> None:
-    """Needs about 6 GB in the temporary folder."""
-    with tempfile.TemporaryDirectory() as folder:
-        text, store = Path(folder, "edges.tsv"), Path(folder, "edges.graphstore")
-        print_heading(
-            *("nodes", "rows", "import: seconds", "ns a row", "peak GB", "store GB"),
-            *("open: ms", "connect with candidates: ms"),
+def measure(run: Run) -> None:
+    """Needs about 6 GB in the temporary folder, and most of an hour."""
+    text, store = run.scratch / "edges.tsv", run.scratch / "edges.graphstore"
+    table = run.table(
+        "Import, opening and connect with candidates",
+        *(
+            "rows",
+            "nodes",
+            "import: seconds",
+            "ns a row",
+            "peak GB",
+            "store GB",
+            "open: ms",
+            "connect: ms",
+        ),
+    )
+    for share in (0.0002,) if run.is_quick else (0.01, 0.1, 1.0):
+        n, edges = int(NODES * share), int(EDGES * share)
+        write_power_law(text, n, edges)
+        seconds, peak = apart(_import, text, store)
+        (opening, connecting), _ = apart(_open_and_connect, store, n)
+        sizes = peak / 1e9, store.stat().st_size / 1e9
+        table.add(
+            edges, n, seconds, 1e9 * seconds / edges, *sizes, 1000 * opening, 1000 * connecting
         )
-        for part in (0.01, 0.1, 1.0):
-            n, edges = int(NODES * share * part), int(EDGES * share * part)
-            write_power_law(text, n, edges)
-            seconds, peak = memory.apart(_import, text, store)
-            (opening, connecting), _ = memory.apart(_open_and_connect, store, n)
-            print_row(
-                *(f"{n:,}", f"{edges:,}", f"{seconds:.1f}", f"{1e9 * seconds / edges:.0f}"),
-                *(f"{peak / 1e9:.1f}", f"{store.stat().st_size / 1e9:.2f}"),
-                *(f"{1000 * opening:.1f}", f"{1000 * connecting:.0f}"),
-            )
-        text.unlink()
-        print_heading("first query on the largest", "seconds", "peak GB")
-        for question in ("connect", "gateways", "dot2dot"):
-            seconds, peak = memory.apart(_whole, store, n, question)
-            print_row(question, f"{seconds:.0f}", f"{peak / 1e9:.1f}")
+    text.unlink()
+    table = run.table("The first query on the largest", "question", "seconds", "peak GB")
+    for question in ("connect", "gateways", "dot2dot"):
+        seconds, peak = apart(_whole, store, n, question)
+        table.add(question, seconds, peak / 1e9)

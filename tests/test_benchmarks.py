@@ -1,46 +1,71 @@
 """The benchmarks check their own answers against the peers; times are never asserted."""
 
 import dataclasses
+import json
 
 import pytest
 
 import gpu_engine as ge
-from benchmarks import inputs
+from benchmarks import inputs, ours, speed
 from benchmarks.__main__ import main
-from benchmarks.questions import Rounds
+from benchmarks.peers import Peers
 
 
-def test_a_quick_run_reports_every_row(monkeypatch, capsys):
-    monkeypatch.setattr("sys.argv", ["benchmarks", "--quick"])
+def test_a_quick_run_reports_every_question(monkeypatch, tmp_path):
+    monkeypatch.setattr("sys.argv", ["benchmarks", "--quick", "--json", str(tmp_path / "run.json")])
     main()
-    out = capsys.readouterr().out
-    for row in ("preparation", "proximity", "gateways", "connect, whole", "connect, small", "peak"):
-        assert f"| {row}" in out
+    run = json.loads((tmp_path / "run.json").read_text())
+    assert [row[0] for row in run["tables"][0]["rows"]] == [
+        *speed.CASES,
+        "reading, numbers",
+        "reading, names",
+    ]
+    assert all(
+        len(row) == len(table["headings"]) for table in run["tables"] for row in table["rows"]
+    )
+    assert run["machine"]["versions"]["gpu-engine"] == ge.__version__
+    assert len(list((tmp_path / "run-plots").glob("*.png"))) == sum(
+        bool(x["plotted"]) for x in run["tables"]
+    )
 
 
-def test_a_quick_run_of_dot2dot(monkeypatch, capsys):
-    monkeypatch.setattr("sys.argv", ["benchmarks", "dot2dot", "--quick"])
+@pytest.mark.parametrize(
+    ("suite", "row"),
+    [
+        ("walks", "large"),
+        ("dot2dot", "scattered"),
+        ("nearest", "co-authors"),
+        ("context", "co-authors-5000"),
+        ("latency", "name search"),
+        ("scale", "gateways"),
+    ],
+)
+def test_a_quick_run_of_the_other_suites(suite, row, monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", ["benchmarks", suite, "--quick"])
     main()
-    out = capsys.readouterr().out
-    for row in ("sampled", "scattered", "dot2dot", "0.1", "0.9", "all"):
-        assert f"| {row} |" in out
+    assert f"| {row} |" in capsys.readouterr().out
 
 
-def test_a_quick_run_of_nearest(monkeypatch, capsys):
-    monkeypatch.setattr("sys.argv", ["benchmarks", "nearest", "--quick"])
-    main()
-    out = capsys.readouterr().out
-    for row in ("flow_tree", "Generated", "nearest, k=100", "500"):
-        assert f"| {row} |" in out
+@pytest.mark.parametrize(
+    ("name", "field", "spoil"),
+    [
+        ("proximity", "values", lambda x: x[::-1]),
+        ("gateways, k=10", "proximity", lambda x: x + 1e-6),
+        ("connect", "captured_fraction", lambda x: x - 1e-4),
+        ("dot2dot, 20 nodes", "bits", lambda x: x - 1),
+        ("centerpiece, 4 nodes", "log10_scores", lambda x: [y + 1 for y in x]),
+        ("communities", "modularity", lambda x: x + 1e-4),
+        ("context, 4 nodes", "edges", lambda x: ()),
+        ("nearest, k=100", "nodes", lambda x: x[::-1]),
+    ],
+)
+def test_a_wrong_answer_stops_the_run(name, field, spoil, monkeypatch):
+    graph, (size, ask) = inputs.collaborations(500), ours.QUESTIONS[name]
 
+    def wrong(*arguments, **options):
+        answer = ask(*arguments, **options)
+        return dataclasses.replace(answer, **{field: spoil(getattr(answer, field))})
 
-def test_a_wrong_answer_stops_the_run(monkeypatch):
-    graph, honest = inputs.collaborations(500), ge.proximity
-
-    def reversed_values(*arguments, **options):
-        answer = honest(*arguments, **options)
-        return dataclasses.replace(answer, values=answer.values[::-1])
-
-    monkeypatch.setattr(ge, "proximity", reversed_values)
-    with pytest.raises(SystemExit, match="proximity differs"):
-        Rounds(graph).walks(*inputs.query_pairs(graph, 1, 0)[0])
+    monkeypatch.setitem(ours.QUESTIONS, name, (size, wrong))
+    with pytest.raises(SystemExit, match="differs from its peer"):
+        speed.compare(name, Peers(graph), inputs.queries(graph, 1, size, 0), "cpu")

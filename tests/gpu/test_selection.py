@@ -7,8 +7,8 @@ import pytest
 import scipy.sparse as sp
 
 import gpu_engine as ge
-from benchmarks import inputs
-from benchmarks.questions import Rounds
+from benchmarks import inputs, ours, speed
+from benchmarks.peers import Peers
 from gpu_engine import backends
 from gpu_engine._cache import Cache
 from gpu_engine.backends import gpu
@@ -219,10 +219,9 @@ def test_the_command_warns_in_one_line(monkeypatch, run, write):
 def test_the_benchmarks_compare_with_gpu_peers(monkeypatch):
     cupy = setups.install(monkeypatch)
     graph = inputs.collaborations(150)
-    rounds, (pair,) = Rounds(graph, "cuda"), inputs.query_pairs(graph, 1, 0)
-    rounds.walks(*pair)
-    rounds.circuits(*pair)
-    assert rounds.peers["pagerank"].startswith("cuGraph")
-    assert rounds.peers["cg"].startswith("cupyx")
-    assert {"pagerank", "cg", "proximity", "connect"} <= set(rounds.seconds)
+    monkeypatch.setattr(ours, "warm_up", lambda *_: None)  # slow when emulated
+    for name, size, peer in (("proximity", 1, "cuGraph PageRank"), ("connect", 2, "cupyx cg")):
+        assert (
+            speed.compare(name, Peers(graph), inputs.queries(graph, 1, size, 0), "cuda")[1] == peer
+        )
     assert cupy.log

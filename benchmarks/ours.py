@@ -1,0 +1,48 @@
+"""Our side of each row. It imports no peer, so that a process which runs only this is our size."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gpu_engine as ge
+from benchmarks import inputs
+from benchmarks.timing import timed
+
+# By name: the nodes in a query, or 0 for work on the whole graph; and the call.
+QUESTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
+    "proximity": (1, ge.proximity),
+    "gateways, k=10": (2, lambda g, x, **more: ge.gateways(g, x[0], x[1], 10, **more)),
+    "connect": (2, lambda g, x, **more: ge.connect(g, x[0], x[1], **more)),
+    "dot2dot, 20 nodes": (20, ge.dot2dot),
+    "centerpiece, 4 nodes": (4, partial(ge.centerpiece, budget=4)),
+    "communities": (0, lambda g, _, **more: ge.communities(g, **more)),
+    "context, 4 nodes": (4, ge.context),
+    "flow_tree": (0, lambda g, _, **more: ge.flow_tree(g, **more)),
+    "nearest, k=100": (1, lambda g, x, **more: ge.nearest(g, x[0], 100, algorithm="tag2", **more)),
+}
+
+
+def warm_up(name: str, backend: str) -> None:
+    """Load the compiled code, on a graph with a core."""
+    graph, (size, ask) = inputs.collaborations(1500), QUESTIONS[name]
+    ask(graph, inputs.queries(graph, 1, size, 0)[0], backend=backend)
+
+
+def preparation(name: str, path: Path, nodes: list[Any], backend: str) -> float | None:
+    """What a first call costs beyond a second."""
+    warm_up(name, backend)
+    graph = ge.read(path)
+    first, second = (timed(QUESTIONS[name][1], graph, nodes, backend=backend)[0] for _ in range(2))
+    return max(first - second, 0.0) if nodes else None
+
+
+def read(path: Path) -> int:
+    return ge.read(path).n_nodes
+
+
+def greedy(path: Path) -> tuple[float, float]:
+    """Seconds, and the modularity."""
+    ge.communities(ge.example("karate"), "greedy")
+    seconds, found = timed(ge.communities, ge.read(path), "greedy")
+    return seconds, found.modularity
