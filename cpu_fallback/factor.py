@@ -137,15 +137,37 @@ def _core(pattern: Pattern, outward: Floats, inward: Floats, diagonal: Floats) -
     return Core(upper, lower, diagonal, pivot, inverse, 2 - diagonal * inverse, rounding)
 
 
-def factorise(pattern: Pattern, leak: Floats) -> Factor:
-    """Factor M for a ``leak`` in the caller's node order, infinite at grounded nodes."""
+class Reduced(NamedTuple):
+    """The elimination, which depends on the eliminated nodes' leak alone."""
+
+    leak: Floats  # theirs, in pattern order
+    outward: Floats
+    inward: Floats
+    inverse: Floats  # their reciprocal pivots
+    diagonal: Floats  # of the core, without its own leak
+
+
+def eliminate(pattern: Pattern, leak: Floats) -> Reduced:
     outward = pattern.outward.copy()
     inward = outward if pattern.symmetric else pattern.inward.copy()
-    inverse = np.zeros(len(leak))
-    scratch = np.empty(len(leak), np.uint32)
-    _eliminate(pattern, outward, inward, leak[pattern.order], inverse, scratch)
-    upper = Triangle(pattern.offsets, pattern.later, outward)
-    core = _core(pattern, outward, inward, _reciprocal(inverse[pattern.eliminated :]))
+    n, split = len(pattern.order), pattern.eliminated
+    inverse, leaks = np.zeros((2, n))
+    leaks[:split] = leak
+    _eliminate(pattern, outward, inward, leaks, inverse, np.empty(n, np.uint32))
+    return Reduced(leak, outward, inward, inverse[:split].copy(), _reciprocal(inverse[split:]))
+
+
+def factorise(pattern: Pattern, leak: Floats, reduced: Reduced | None = None) -> Factor:
+    """Factor M for a ``leak`` in the caller's node order, infinite at grounded nodes."""
+    first, rest = np.split(pattern.order, [pattern.eliminated])
+    _, outward, inward, inverse, diagonal = reduced or eliminate(pattern, leak[first])
+    diagonal = diagonal + leak[rest]
+    diagonal[diagonal == np.inf] = 0.0
+    upper, core = (
+        Triangle(pattern.offsets, pattern.later, outward),
+        _core(pattern, outward, inward, diagonal),
+    )
+    inverse = np.concatenate([inverse, _reciprocal(diagonal)])
     return Factor(pattern, upper, upper._replace(weights=inward), inverse, core)
 
 

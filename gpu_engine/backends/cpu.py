@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from cpu_fallback import gateways, ordering, routes, solve
 from cpu_fallback.diagonal import diagonal_floor
-from cpu_fallback.factor import Factor, factorise
+from cpu_fallback.factor import Factor, Reduced, eliminate, factorise
 from cpu_fallback.gateways import KNOWN_SHARE
 from cpu_fallback.pattern import Pattern, analyse
 from gpu_engine import _arguments
@@ -41,7 +41,7 @@ def thread_count() -> int:
 
 class CpuSystem:
     def __init__(self, graph: "CpuGraph", leak: Floats) -> None:
-        self.factor: Factor = factorise(graph.pattern, leak)
+        self.factor: Factor = factorise(graph.pattern, leak, graph.reduced(leak))
         self._graph, self._leak = graph, leak
 
     def solve(self, sides: Sequence[RightSide], tolerance: Tolerance) -> list[Floats]:
@@ -111,6 +111,17 @@ class CpuGraph:
     def __init__(self, weights: sp.csr_array, symmetric: bool, effort: ordering.Effort) -> None:
         self.pattern: Pattern = analyse(weights, symmetric, effort)
         self.degrees: Floats = weights @ np.ones(weights.shape[0])
+        self._recent: list[Reduced] = []
+
+    def reduced(self, leak: Floats) -> Reduced:
+        """Queries mostly ground nodes of the core, and can then share one elimination."""
+        own = leak[self.pattern.order[: self.pattern.eliminated]]
+        found = next((x for x in self._recent if np.array_equal(x.leak, own)), None)
+        if found is None:
+            found = eliminate(self.pattern, own)
+            if np.isfinite(own).all():
+                self._recent = [found, *self._recent[:1]]  # a walk's and a circuit's
+        return found
 
     def system(self, leak: Floats) -> CpuSystem:
         return CpuSystem(self, leak)

@@ -3,6 +3,7 @@
 Nothing here imports NumPy or anything heavier until a command runs, so ``--help`` is quick.
 """
 
+import gc
 import sys
 import warnings
 
@@ -32,3 +33,13 @@ def main() -> None:
         sys.exit(1 if isinstance(error, ConvergenceError | DeviceError) else 2)
     except MemoryError:
         sys.exit("error: there is not enough memory for this graph")
+
+
+def start() -> None:
+    """`main` in a process of its own, which can do without some slow habits."""
+    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]  # or Arrow would import it
+    gc.set_threshold(1_000_000)  # imports make many objects, and hardly any garbage
+    try:
+        main()
+    finally:
+        gc.freeze()  # nor is there need to look for it on the way out

@@ -1,28 +1,31 @@
 """Answers as tables or JSON on stdout, and notes on stderr."""
 
+from __future__ import annotations
+
 import itertools
 import json
 import math
 import sys
-from collections.abc import Iterable, Iterator, Sequence
-from functools import singledispatch
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from gpu_engine._text import counted, from_log10, joined, percent, printable
-from gpu_engine.queries.centerpiece import Centerpiece
-from gpu_engine.queries.communities import Communities
-from gpu_engine.queries.connect import Connection
-from gpu_engine.queries.context import Context
-from gpu_engine.queries.dot2dot import Grouping, Tree
-from gpu_engine.queries.gateways import Gateways
-from gpu_engine.queries.nearest.result import Measured, Nearest, Skyline
-from gpu_engine.queries.proximity import Proximity
 from gpu_engine.queries.results import Result, jsonable
-from gpu_engine.queries.subgraph import Subgraph
+
+if TYPE_CHECKING:  # a command imports only its own question
+    from gpu_engine.queries.centerpiece import Centerpiece
+    from gpu_engine.queries.communities import Communities
+    from gpu_engine.queries.connect import Connection
+    from gpu_engine.queries.context import Context
+    from gpu_engine.queries.dot2dot import Grouping, Tree
+    from gpu_engine.queries.gateways import Gateways
+    from gpu_engine.queries.nearest.result import Measured, Nearest, Skyline
+    from gpu_engine.queries.proximity import Proximity
+    from gpu_engine.queries.subgraph import Subgraph
 
 _MOST_ROWS = 25
 _LONGEST_PATH = 30  # nodes; --json has the whole of a longer one
@@ -62,16 +65,11 @@ def show_answer(answer: Result, as_json: bool, path: str | None = None) -> None:
     if as_json:
         print(json.dumps(answer.to_dict(), allow_nan=False))
     else:
-        _show(answer)
+        _TABLES[answer._question](answer)
     sys.stdout.flush()
     show_notes(answer.notes)
     if path is not None:
         answer.save(path)
-
-
-@singledispatch
-def _show(answer: Result) -> None:
-    print(answer)
 
 
 def _route(path: Sequence[Any]) -> str:
@@ -80,7 +78,6 @@ def _route(path: Sequence[Any]) -> str:
     return joined(path, " > ")
 
 
-@_show.register
 def _show_connection(answer: Connection) -> None:
     source, target = printable(answer.source), printable(answer.target)
     if not answer.connected:
@@ -100,7 +97,6 @@ def _show_connection(answer: Connection) -> None:
         _show_table(("Node", " Voltage", " Carries"), rows)
 
 
-@_show.register
 def _show_gateways(answer: Gateways) -> None:
     ends = f"{joined(answer.sources, ' + ')} to {joined(answer.targets, ' + ')}"
     if not answer.connected:
@@ -138,7 +134,6 @@ def _tree_lines(tree: Tree) -> Iterator[str]:
         yield margins[parent] + (end if is_last else fork) + name(child)
 
 
-@_show.register
 def _show_grouping(answer: Grouping) -> None:
     groups = [tree for tree in answer.trees if tree.edges]
     alone = [tree.root for tree in answer.trees if not tree.edges]
@@ -155,7 +150,6 @@ def _show_grouping(answer: Grouping) -> None:
         print("\nAlone", *map(printable, alone), sep="\n")
 
 
-@_show.register
 def _show_proximity(answer: Proximity) -> None:
     others = [pair for pair in answer.top(5 + len(answer.sources)) if pair[0] not in answer.sources]
     _show_table(("Node", " Proximity"), ((printable(x), f"{near:.4f}") for x, near in others[:5]))
@@ -174,7 +168,6 @@ def _roles(answer: Subgraph) -> list[tuple[str, str]]:
     return [(printable(x), "yes" * (x in answer.query)) for x in answer.nodes]
 
 
-@_show.register
 def _show_context(answer: Context) -> None:
     print(f"{_joining(answer)}, in {len(set(answer.community.values())):,} of the communities.")
     rows = zip(_roles(answer), answer.community.values(), strict=True)
@@ -184,7 +177,6 @@ def _show_context(answer: Context) -> None:
         _show_rest(len(answer.paths), "paths")
 
 
-@_show.register
 def _show_centerpiece(answer: Centerpiece) -> None:
     print(
         f"{_joining(answer)}, with {percent(answer.node_ratio)} of the nodes' scores and "
@@ -197,7 +189,6 @@ def _show_centerpiece(answer: Centerpiece) -> None:
     )
 
 
-@_show.register
 def _show_communities(answer: Communities) -> None:
     sizes, rows = answer.sizes, []
     print(f"Communities: {len(sizes):,}, with a modularity of {answer.modularity:.4f}.")
@@ -223,18 +214,29 @@ def _show_measured(answer: Measured, scores: dict[str, Sequence[float]]) -> None
         _show_table(("Node", *(f" {x.replace('_', ' ').capitalize()}" for x in columns)), rows)
 
 
-@_show.register
 def _show_nearest(answer: Nearest) -> None:
     found = counted(len(answer.nodes), "node")
     print(f"Closest to {printable(answer.source)}: {found}, the lowest score first.")
     _show_measured(answer, {"score": answer.scores})
 
 
-@_show.register
 def _show_skyline(answer: Skyline) -> None:
     found = counted(len(answer.nodes), "node")
     print(f"From {printable(answer.source)}: {found} that no other beats on every measure.")
     _show_measured(answer, {})
+
+
+_TABLES: dict[str, Callable[[Any], None]] = {
+    "centerpiece": _show_centerpiece,
+    "communities": _show_communities,
+    "connect": _show_connection,
+    "context": _show_context,
+    "dot2dot": _show_grouping,
+    "gateways": _show_gateways,
+    "nearest": _show_nearest,
+    "proximity": _show_proximity,
+    "skyline": _show_skyline,
+}
 
 
 def _fact(value: Any) -> str:

@@ -14,7 +14,7 @@ from gpu_engine._columns import Column
 from gpu_engine._edges import Duplicates, WeightsAre
 from gpu_engine.errors import InputError
 from gpu_engine.graph import Graph, Origin
-from gpu_engine.io import formats, graphstore, node_table
+from gpu_engine.io import formats
 from gpu_engine.io.files import file_name, unpack
 from gpu_engine.io.parsed import Options, Parsed
 from gpu_engine.store import is_store
@@ -71,6 +71,8 @@ def read(
 
     name: str | None = None if format is None else formats.by_name(format)
     if name == "graphstore" or (name is None and is_store(file_name(path))):
+        from gpu_engine.io import graphstore
+
         given = {**options._asdict(), "duplicates": duplicates}
         for option in (option for option, value in given.items() if value is not None):
             raise InputError(f"{file_name(path)}: {option} was settled when the store was made")
@@ -78,7 +80,11 @@ def read(
     else:
         _progress.report("Reading")
         graph = _merged(*formats.parse(unpack(path), name, encoding, options), options, duplicates)
-    return graph if nodes is None else node_table.join(graph._checked(), nodes, encoding)
+    if nodes is None:
+        return graph
+    from gpu_engine.io import node_table
+
+    return node_table.join(graph._checked(), nodes, encoding)
 
 
 def _merged(name: str, parsed: Parsed, options: Options, duplicates: str | None) -> Graph:

@@ -1,26 +1,13 @@
 """The known formats, and how a file's format is recognised."""
 
+import importlib
 import re
-from collections.abc import Callable
 from pathlib import PurePath
 from typing import NamedTuple
 
 from gpu_engine import _arguments
 from gpu_engine.errors import InputError
-from gpu_engine.io import (
-    binary,
-    dimacs,
-    edgelist,
-    gml,
-    konect,
-    markup,
-    matrix_market,
-    metis,
-    neo4j,
-    node_link,
-    pajek,
-    sif,
-)
+from gpu_engine.io import edgelist
 from gpu_engine.io.files import Unpacked
 from gpu_engine.io.parsed import Options, Parsed
 from gpu_engine.io.source import Source, as_text
@@ -29,7 +16,7 @@ from gpu_engine.io.source import Source, as_text
 class Format(NamedTuple):
     suffixes: tuple[str, ...]
     signature: bytes | None  # a pattern for the start of the text
-    parse: Callable[[Source, Options], Parsed]
+    parser: str  # imported only when it is needed
     options: tuple[str, ...] = ()  # those that it takes, beside the ones all formats do
     pads_weights: bool = False  # writers give weights of 1 where there are none
 
@@ -39,37 +26,39 @@ _COLUMNS = ("source", "target", "weight")
 _OF_TEXT = (*_COLUMNS, "header", "delimiter", "comments")
 _XML = rb"(?s)(\s*<(\?.*?\?|!--.*?--|!DOCTYPE[^>\[]*(\[.*?\])?\s*)>)*+\s*<(\w+:)?"
 _TEXT = {
-    "mtx": Format((".mtx", ".mm"), rb"(?i)\s*%%?MatrixMarket", matrix_market.parse),
+    "mtx": Format((".mtx", ".mm"), rb"(?i)\s*%%?MatrixMarket", "matrix_market.parse"),
     "gml": Format(
         (".gml",),
         rb'(?i)(\s*(#[^\n]*\n|(creator|version)\s+("[^"]*"|[\w.]+)))*+\s*graph\s*\[',
-        gml.parse,
+        "gml.parse",
         ("weight",),
     ),
-    "dimacs": Format((".gr",), rb"(\s*c\b[^\n]*\n)*+\s*p[ \t]+sp[ \t]+\d+[ \t]+\d", dimacs.parse),
-    "gexf": Format((".gexf",), _XML + rb"gexf\b", markup.parse_gexf, ("weight",), True),
+    "dimacs": Format((".gr",), rb"(\s*c\b[^\n]*\n)*+\s*p[ \t]+sp[ \t]+\d+[ \t]+\d", "dimacs.parse"),
+    "gexf": Format((".gexf",), _XML + rb"gexf\b", "markup.parse_gexf", ("weight",), True),
     "graphml": Format(
         (".graphml", ".xml"),
         rb"\s*<(\?xml|!--|!DOCTYPE|graphml)",
-        markup.parse_graphml,
+        "markup.parse_graphml",
         ("weight",),
         True,
     ),
-    "json": Format((".json", ".cyjs"), rb'\s*(\[\s*)?\{\s*"', node_link.parse, ("weight",), True),
+    "json": Format((".json", ".cyjs"), rb'\s*(\[\s*)?\{\s*"', "node_link.parse", ("weight",), True),
     "pajek": Format(
-        (".net", ".paj"), rb"(?i)(\s*%[^\n]*\n)*+\s*\*(vertices|network)\b", pajek.parse, (), True
+        (".net", ".paj"), rb"(?i)(\s*%[^\n]*\n)*+\s*\*(vertices|network)\b", "pajek.parse", (), True
     ),
     "konect": Format(
         (".konect",),
         rb"\s*% *(bip|asym|sym +\w*(weighted|signed|positive|dynamic))\b",
-        konect.parse,
+        "konect.parse",
         (),
         True,
     ),
-    "metis": Format((".graph", ".metis"), None, metis.parse),
-    "sif": Format((".sif",), None, sif.parse),
-    "neo4j": Format((), rb'\s*"?_id"?\s*[,;\t]\s*"?_labels', neo4j.parse, ("weight", "delimiter")),
-    "edgelist": Format((), None, edgelist.parse, _OF_TEXT),
+    "metis": Format((".graph", ".metis"), None, "metis.parse"),
+    "sif": Format((".sif",), None, "sif.parse"),
+    "neo4j": Format(
+        (), rb'\s*"?_id"?\s*[,;\t]\s*"?_labels', "neo4j.parse", ("weight", "delimiter")
+    ),
+    "edgelist": Format((), None, "edgelist.parse", _OF_TEXT),
 }
 _BINARY = {"parquet": _COLUMNS, "xlsx": (*_COLUMNS, "header", "comments", "sheet"), "npz": ()}
 _ALIASES = {
@@ -125,9 +114,14 @@ def parse(
         source = as_text(file, encoding)
         name = name or _detect(source, file.inner_name, options)
         refuse_strays(file.name, name, options, _TEXT[name].options)
-        parsed = _TEXT[name].parse(source, options)
+        module, function = _TEXT[name].parser.split(".")
+        parsed = getattr(importlib.import_module(f"{__package__}.{module}"), function)(
+            source, options
+        )
         notes = (*source.notes, *parsed.notes)
         return name, parsed._replace(notes=notes, pads_weights=_TEXT[name].pads_weights)
+
+    from gpu_engine.io import binary
 
     name = file.binary_format
     refuse_strays(file.name, name, options, _BINARY[name])

@@ -4,8 +4,6 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from scipy.cluster.hierarchy import DisjointSet
-
 from gpu_engine.queries.context.paths import Path
 from gpu_engine.queries.ties import TIE
 
@@ -49,15 +47,14 @@ def _repair(
     paths: Sequence[Path], chosen: list[Path], ends: list[int], free: set[int], frugal: bool
 ) -> list[Path]:
     """Add paths until the ends are joined: by value, or if frugal by the fewest new nodes."""
-    chosen, taken, pieces = list(chosen), set(free), DisjointSet(ends)
+    chosen, taken, pieces = list(chosen), {*free}, {end: end for end in ends}
     pending = list(chosen)
     while True:
         for path in pending:
             taken.update(path.nodes)
-            for node in path.nodes:
-                pieces.add(node)
-                pieces.merge(node, path.nodes[0])
-        paths = [path for path in paths if not pieces.connected(path.nodes[0], path.nodes[-1])]
+            met = {pieces.setdefault(node, node) for node in path.nodes}
+            pieces = {node: path.nodes[0] if x in met else x for node, x in pieces.items()}
+        paths = [path for path in paths if pieces[path.nodes[0]] != pieces[path.nodes[-1]]]
         if not paths:
             return chosen
         pending = [min(paths, key=lambda path: frugal and len(set(path.nodes) - taken))]
