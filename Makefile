@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/gpu-engine demo -o demo.html
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 # The emulated CUDA tests again, under AddressSanitizer and UndefinedBehaviorSanitizer.
 test-sanitized: $(VENV)/.installed-dev

@@ -5,9 +5,11 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - matplotlib-base>=3.9,<4
   - networkx>=3.3,<4
   - numba>=0.64,<0.65
   - numpy>=2.0,<3
+  - openpyxl>=3.1,<4
   - pyarrow>=19
   - rich>=13.7,<16
   - scipy>=1.15,<2

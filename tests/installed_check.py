@@ -1,5 +1,7 @@
 """Run by .ci/run against the installed wheel: every compiled path, on the newest dependencies."""
 
+from importlib.resources import files
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -10,6 +12,7 @@ from gpu_engine.backends.cuda.source import module_text
 def main():
     assert "site-packages" in ge.__file__
     assert "cg_advance" in module_text()
+    assert files("gpu_engine.explorer").joinpath("index.html").is_file()
     arcs = (np.random.default_rng(0).random((700, 700)) < 0.1).astype(float)
     for weights in (arcs, arcs + arcs.T):
         graph = ge.Graph.from_scipy(sp.csr_array(weights))
@@ -23,7 +26,9 @@ def main():
     assert ge.dot2dot(ge.example("karate"), [6, 7]).edges == ((6, 7),)
     assert ge.nearest(ge.example("karate"), 1, 2).nodes == (3, 2)
     assert ge.flow_tree(ge.example("lesmis")).weights.sum() == 1362
-    assert ge.context(ge.example("karate"), [12, 27]).connected
+    ge.context(ge.example("karate"), [12, 27]).save("context.png")
+    ge.example("karate").save("club.graphstore")
+    assert ge.read("club.graphstore").attributes(1) == {"club": "Mr. Hi"}
     print("The installed wheel agrees with dense linear algebra.")
 
 

@@ -112,11 +112,12 @@ def test_numbers_beyond_a_float():
     assert [text.percent(x) for x in (0, 1e-5, 0.9999, 1)] == ["0.0%", "<0.1%", ">99.9%", "100.0%"]
 
 
-def test_the_readme_shows_the_demos_real_output(run):
-    code, out, _ = run("demo")
-    readme = (Path(__file__).parents[1] / "README.md").read_text(encoding="utf-8")
+def test_the_readme_shows_the_demos_real_output(run, tmp_path):
+    code, out, _ = run("demo", "-o", tmp_path / "demo.svg")
+    root = Path(__file__).parents[1]
     assert code == 0
-    assert out in readme
+    assert out in (root / "README.md").read_text(encoding="utf-8")
+    assert (tmp_path / "demo.svg").read_bytes() == (root / "docs" / "demo.svg").read_bytes()
 
 
 def test_long_work_shows_a_bar_on_a_terminal(capsys, monkeypatch):

@@ -35,9 +35,17 @@ def main() -> None:
         sys.exit("error: there is not enough memory for this graph")
 
 
+class _WithoutPandas:
+    """Arrow imports pandas if it can, only to ask whether a list is a Series."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name=name)
+
+
 def start() -> None:
     """`main` in a process of its own, which can do without some slow habits."""
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]  # or Arrow would import it
+    sys.meta_path.insert(0, _WithoutPandas())
     gc.set_threshold(1_000_000)  # imports make many objects, and hardly any garbage
     try:
         main()

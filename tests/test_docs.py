@@ -1,0 +1,51 @@
+"""The manual's examples run, in an empty folder: its Python sessions and its `console` blocks."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import gpu_engine as ge
+from gpu_engine.cli.app import app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EACH = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@EACH
+def test_the_examples_run(page, tmp_path, monkeypatch, run):
+    monkeypatch.chdir(tmp_path)
+    Path("docs").mkdir()
+    Path("edges.csv").write_text("source,target\nAnn,Cy\nCy,Bob\nAnn,Dee\nDee,Bob\nBob,Eve\n")
+    Path("names.txt").write_text("Ann\nBob\nEve\n")
+    names, runner = {}, doctest.DocTestRunner()
+    for kind, block in re.findall(r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.S):
+        if kind == "python":
+            session = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0)
+            failures = []
+            assert runner.run(session, out=failures.append, clear_globs=False).attempted
+            assert not failures, "".join(failures)
+            names = session.globs
+        for line in block.splitlines() if kind == "console" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            assert (program, run(*arguments)[0]) == ("gpu-engine", 0), line
+
+
+@EACH
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+        assert target.startswith("https://") or (page.parent / target).exists(), target
+
+
+def test_every_name_command_and_page_is_listed():
+    api, command, readme = (
+        (ROOT / x).read_text("utf-8") for x in ("docs/api.md", "docs/command.md", "README.md")
+    )
+    assert not [x for x in ge.__all__ if not re.search(rf"\b{x}`", api)]
+    assert not [
+        x for x in app.registered_commands if f"`{x.name or x.callback.__name__}`" not in command
+    ]
+    assert not [x for x in PAGES[1:] if f"(docs/{x.name})" not in readme]
