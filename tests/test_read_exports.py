@@ -134,8 +134,10 @@ MIXED = {("a", "b"): 2, ("b", "a"): 2, ("c", "b"): 2}
         (GEXF, MIXED, 3),
         (PAJEK, MIXED, 3),
         (NEO4J, {("a", "b"): 2}, 2),
+        ("_END,_START,name,_ID,_labels,x\n,,a,1,,u\n,,b,2,,u\n1,2,,,,u\n", {("b", "a"): 1}, 2),
         (KONECT, {("L1", "R1"): 2, ("L2", "R1"): 3}, 3),
         ("% asym unweighted\n2 9 1 5\n", {(2, 9): 1}, 2),
+        ("% sym unweighted\n0,a\n", {("0", "a"): 1}, 2),
         ("% sym positive\n% 2 3 3\n2 1 1\n1 2 2\n", {(1, 2): 3}, 3),
         ("*vertices 4\n*arcslist\n1 2 3\n3 1\n", {(1, 2): 1, (1, 3): 1, (3, 1): 1}, 4),
         ("*vertices 3\n*edgeslist\n3 1 2\n", {(1, 3): 1, (2, 3): 1}, 3),
@@ -255,11 +257,12 @@ NODES = "Id,Label,type,age\n1,Ann,hero,30\n2,Bob,comic,\n3,Cy,hero,7\n9,Dee,hero
     [
         NODES,
         NODES.replace(",", ";") + "3;Cy;hero;7\n",
+        "# exported\nOur heroes,,,\n" + NODES,
         workbook(Edges=ROWS, Nodes=[line.split(",") for line in NODES.splitlines()]),
         pd.read_csv(io.StringIO(NODES)).to_parquet(),
         pd.read_csv(io.StringIO(NODES))[["age", "type", "Label", "Id"]],
     ],
-    ids=["csv", "a repeated row", "xlsx", "parquet", "frame"],
+    ids=["csv", "a repeated row", "titles", "xlsx", "parquet", "frame"],
 )
 def test_a_node_table_gives_names_attributes_and_lone_nodes(table, write):
     table = write(table, "nodes") if isinstance(table, str | bytes) else table

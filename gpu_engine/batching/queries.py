@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -34,7 +35,7 @@ def _json_rows(source: Source) -> Iterator[Row]:
 
 
 def _csv_rows(source: Source) -> Iterator[Row]:
-    text = source.data.decode()
+    text = re.sub(r"\Asep=.", "", source.data.decode())
     delimiter = max(",\t;|", key=text.lstrip().partition("\n")[0].count)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
     names: list[str] = []

@@ -24,6 +24,7 @@ class Format(NamedTuple):
 _FOR_ALL = ("directed", "weights_are")
 _COLUMNS = ("source", "target", "weight")
 _OF_TEXT = (*_COLUMNS, "header", "delimiter", "comments")
+_NOT_KONECT = rb"(?m)^(?![ \t]*(%|$|[1-9]\d*[ \t]+[1-9]\d*(\s|$)))"
 _XML = rb"(?s)(\s*<(\?.*?\?|!--.*?--|!DOCTYPE[^>\[]*(\[.*?\])?\s*)>)*+\s*<(\w+:)?"
 _TEXT = {
     "mtx": Format((".mtx", ".mm"), rb"(?i)\s*%%?MatrixMarket", "matrix_market.parse"),
@@ -56,7 +57,10 @@ _TEXT = {
     "metis": Format((".graph", ".metis"), None, "metis.parse"),
     "sif": Format((".sif",), None, "sif.parse"),
     "neo4j": Format(
-        (), rb'\s*"?_id"?\s*[,;\t]\s*"?_labels', "neo4j.parse", ("weight", "delimiter")
+        (),
+        rb"(?i)\s*(sep=.\n)?(?=.*\b_labels\b)(?=.*\b_start\b)",
+        "neo4j.parse",
+        ("weight", "delimiter"),
     ),
     "edgelist": Format((), None, "edgelist.parse", _OF_TEXT),
 }
@@ -90,8 +94,10 @@ def _strays(options: Options, taken: tuple[str, ...]) -> list[str]:
 def _detect(source: Source, inner_name: str, options: Options) -> str:
     """By content, then by suffix; anything else is an edge list."""
     start = source.data[:65536]
-    if re.match(rb"\s*% *sym\b", start) and _strays(options, ()):
-        return "edgelist"  # which such a KONECT file is too
+    if re.match(rb"\s*% *sym\b", start) and (
+        _strays(options, ()) or re.search(_NOT_KONECT, source.data)
+    ):
+        return "edgelist"  # which such a file is too
     for name, entry in _TEXT.items():
         if entry.signature and re.match(entry.signature, start):
             return name

@@ -1,5 +1,6 @@
 """Join a table of nodes to a graph: attributes, names, and nodes without edges."""
 
+import itertools
 import os
 import re
 from typing import Any
@@ -43,14 +44,22 @@ def _open(nodes: Any, encoding: str | None) -> tuple[list[str] | None, Table]:
         source, delimiter = binary.sheet_text(file, None, "node|vert"), "\t"
     else:
         source, delimiter = as_text(file, encoding), None
-    if not re.search(rb"[\t,;|]", source.data) and b" " not in source.data.partition(b"\n")[0]:
+    comments = re.match(rb"([#%]\s.*\n)*", source.data)
+    assert comments is not None
+    source = source._replace(data=b"\n" * comments[0].count(b"\n") + source.data[comments.end() :])
+    if (
+        not re.search(rb"[\t,;|]", source.data)
+        and b" " not in source.data.lstrip().partition(b"\n")[0]
+    ):
         delimiter = "\t"  # one name a line
     table = read_table(source, Options(delimiter=delimiter, comments=False), least_width=1)
     return None, table._replace(notes=[*table.notes, *source.notes])
 
 
 def _names(column: pa.ChunkedArray) -> Labels:
-    return Labels(as_labels(column.cast(pa.large_string()).combine_chunks()))
+    return Labels(
+        as_labels(pc.replace_substring(column, "\0", " ").cast(pa.large_string()).combine_chunks())
+    )
 
 
 def _key_column(graph: Graph, header: list[str], table: Table) -> int:
@@ -64,6 +73,17 @@ def _key_column(graph: Graph, header: list[str], table: Table) -> int:
             f"{table.lines.source.name}: no column holds the graph's nodes, such as {some}"
         )
     return best
+
+
+def _take_header(graph: Graph, table: Table, key: int) -> tuple[list[str], Table]:
+    """The first row unless that is a node; or below titles, the one that calls its key an id."""
+    top = list(
+        itertools.takewhile(lambda x: x not in graph.labels, table.columns[key][:20].to_pylist())
+    )
+    at = next((at for at, cell in enumerate(top) if _KEY.fullmatch(cell)), 0)
+    if not top and not _KEY.fullmatch(table.row(0)[key]):
+        return [f"column {x + 1}" for x in range(len(table.columns))], table
+    return table.row(at), table.where(np.arange(len(table.lines)) > at)
 
 
 def _without_repeats(table: Table, key: int) -> Table:
@@ -84,11 +104,7 @@ def join(graph: Graph, nodes: Any, encoding: str | None) -> Graph:
     header, table = _open(nodes, encoding)
     key = _key_column(graph, header or table.row(0), table)
     if header is None:
-        header = table.row(0)
-        if header[key] in graph.labels and not _KEY.fullmatch(header[key]):
-            header = [f"column {at + 1}" for at in range(len(header))]
-        else:
-            table = table.where(np.arange(len(table.lines)) > 0)
+        header, table = _take_header(graph, table, key)
     table.lines.refuse(is_empty(table.columns[key]), table.columns[key], "the node's id is empty")
     table, notes = _without_repeats(table, key), list(table.notes)
     keys = _names(table.columns[key])

@@ -115,10 +115,11 @@ def context(
 
     components = found._structure.components[found.membership[starts]]
     alone = starts[(components[:, None] == components).sum(axis=1) == 1]
-    for_paths = len(starts) - len(alone) if budget is None else min(budget, graph.n_nodes)
-    budget = for_paths + _GROUP * len(alone) if budget is None else for_paths
+    joined = len(starts) - len(alone)
+    for_paths = joined if budget is None else budget * joined // len(starts)
+    budget = joined + _GROUP * len(alone) if budget is None else min(budget, graph.n_nodes)
     assembly = Assembly(found._structure, starts, request)
-    assembly.join(for_paths - (budget == for_paths) * for_paths * len(alone) // len(starts))
+    assembly.join(min(for_paths, budget))
     for at, node in enumerate(alone.tolist()):
         assembly.add_group(node, max(budget - assembly.spent, 0) // (len(alone) - at))
 
