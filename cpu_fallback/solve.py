@@ -20,8 +20,8 @@ from cpu_fallback.pattern import Floats
 from cpu_fallback.stopping import Patience
 
 WIDTH = 4  # columns per pass over the edges; wider blocks fall out of the cache
-# Below this many core edges, threads and blocks cost more than they save.
-_WORTH_SHARING = 20_000
+# Below these numbers of core edges, they cost more than they save.
+_WORTH_BLOCKS, _WORTH_THREADS = 2_000, 20_000
 
 
 class Column(NamedTuple):
@@ -77,16 +77,18 @@ def _solve_block(
     return vectors
 
 
-def shares_work(factor: Factor) -> bool:
-    """Whether several columns are solved faster together than one after another."""
-    return len(factor.pattern.core_later) >= _WORTH_SHARING
+def at_once(factor: Factor, threads: int) -> int:
+    """How many columns are solved faster together than one after another."""
+    edges = len(factor.pattern.core_later)
+    return WIDTH * (threads if edges >= _WORTH_THREADS else 1) if edges >= _WORTH_BLOCKS else 1
 
 
 def solve(
     factor: Factor, columns: Sequence[Column], relative: float, absolute: float, threads: int = 1
 ) -> list[Floats]:
     """One solution for each column, in the caller's node order. Raises `Stalled` on failure."""
-    if len(columns) == 1 or not shares_work(factor):
+    threads = at_once(factor, threads) // WIDTH
+    if len(columns) == 1 or not threads:
         return [_solve_block(factor, [column], relative, absolute)[0] for column in columns]
 
     # A block costs about two single columns, so it pays from three columns a thread.

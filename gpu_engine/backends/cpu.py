@@ -29,6 +29,7 @@ from gpu_engine.backends.protocol import (
 )
 
 _MAX_THREADS = 8  # the solves are bound by memory traffic well before that
+_WORTH_THREADS = 150_000  # entries, for searches
 _HELD_BYTES = 1 << 28  # for a scoreboard's rows and columns
 _MAX_HELD = 32  # each one held is updated at every pick
 
@@ -73,7 +74,7 @@ class CpuScoreboard:
         self._symmetric = factor.pattern.symmetric
         sides = 1 if self._symmetric else 2
         self._capacity = min(max(_HELD_BYTES // (8 * n * sides), 2), _MAX_HELD)
-        at_once = solve.WIDTH * thread_count() if solve.shares_work(factor) else 1
+        at_once = solve.at_once(factor, thread_count())
         self.batch = min(max(at_once // sides, 1), self._capacity)
 
     def reset(self, to_targets: Floats, from_sources: Floats, accuracy: float) -> None:
@@ -149,8 +150,8 @@ class CpuRouter:
     def shortest_paths(
         self, sources: Indices, cutoff: float = math.inf, enough: int | None = None
     ) -> list[Reached]:
-        if len(sources) == 1:
-            return [self._search(int(sources[0]), cutoff, enough)]
+        if len(sources) == 1 or len(self._edges.neighbours) < _WORTH_THREADS:
+            return [self._search(source, cutoff, enough) for source in sources.tolist()]
         with ThreadPoolExecutor(thread_count()) as pool:
             return list(pool.map(lambda x: self._search(x, cutoff, enough), sources.tolist()))
 

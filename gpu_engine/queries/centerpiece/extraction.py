@@ -41,7 +41,13 @@ class Extraction:
         heights, before = self._scores.heights, len(self._added)
         active = ties.falling_order(heights[node], np.arange(len(self._starts)))
         for walker in active[: self._scores.at_least]:
-            path = best_path(self._terrain, heights[:, walker], node, budget - len(self._added))
+            path = best_path(
+                self._terrain,
+                heights[:, walker],
+                self._starts[walker],
+                node,
+                budget - len(self._added),
+            )
             if path is None:
                 self._go_back(before)
                 return False

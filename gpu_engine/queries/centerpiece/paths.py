@@ -43,17 +43,30 @@ class Terrain(NamedTuple):
 
 
 @compiled
-def _climb(terrain: Terrain, heights: Floats, end: int) -> int:
-    """Queue all nodes from which a path leads down to ``end``."""
-    terrain.queue[0], terrain.places[end] = end, 0
-    done, size = 0, 1
-    while done < size:
-        node = terrain.queue[done]
-        done += 1
-        for edge in range(terrain.offsets[node], terrain.offsets[node + 1]):
+def _climb(terrain: Terrain, heights: Floats, end: int, room: float) -> int:
+    """Queue all nodes from which a path with room for its new nodes leads down to ``end``.
+
+    Nodes of the answer are free, so they jump the queue, by way of a stack.
+    """
+    queue, spent, stack = terrain.queue, terrain.values, terrain.before
+    queue[0], terrain.places[end], spent[0], stack[0] = end, 0, not terrain.is_taken[end], 0
+    done, size, waiting = 1, 1, 1
+    while waiting or done < size:
+        if waiting:
+            waiting -= 1
+            place = stack[waiting]
+        else:
+            place, done = done, done + 1
+            if terrain.is_taken[queue[place]]:
+                continue
+        for edge in range(terrain.offsets[queue[place]], terrain.offsets[queue[place] + 1]):
             other = terrain.neighbours[edge]
-            if terrain.places[other] < 0 and heights[other] > heights[node] + _LEVEL_GROUND:
-                terrain.queue[size], terrain.places[other] = other, size
+            cost = spent[place] + (not terrain.is_taken[other])
+            is_above = cost <= room and heights[other] > heights[queue[place]] + _LEVEL_GROUND
+            if is_above and terrain.places[other] < 0:
+                queue[size], terrain.places[other], spent[size] = other, size, cost
+                stack[waiting] = size
+                waiting += terrain.is_taken[other]
                 size += 1
     return size
 
@@ -77,14 +90,17 @@ def _descend(terrain: Terrain, heights: Floats, size: int, price: float) -> None
         terrain.before[place] = best
 
 
-def best_path(terrain: Terrain, heights: Floats, end: int, room: float) -> Ints | None:
-    """The new nodes of the path from the top down to ``end`` with the most worth for each of them.
+def best_path(terrain: Terrain, heights: Floats, top: int, end: int, room: float) -> Ints | None:
+    """The new nodes of the path from ``top`` down to ``end`` with the most worth for each of them.
 
     It starts from the path with the fewest, and improves on it by Dinkelbach's method for as long
     as the better path has room. None if not even the first has.
     """
-    size = _climb(terrain, heights, end)
+    size = _climb(terrain, heights, end, float(room))
     cone = terrain.queue[:size]
+    if terrain.places[top] < 0:
+        terrain.places[cone] = -1
+        return None
     cone[:] = cone[np.argsort(-heights[cone], kind="stable")]
     terrain.places[cone] = np.arange(size)
     best, price, ratio = None, float(terrain.worth[cone].sum()) + 1, -math.inf

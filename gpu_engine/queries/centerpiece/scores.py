@@ -17,6 +17,7 @@ DAMPING = 0.9
 MOST_WALKERS = 1000  # beyond it, the number of ways to choose k of them could overflow
 _RESIDUAL = 1e-11  # in each row, relatively: well below a tie
 _BLOCK = 16  # walks solved together
+_LOG_NEGLIGIBLE = 40.0  # a million such edges are 1e-11 of the sum
 _EDGES_AT_ONCE = 1 << 20
 
 
@@ -54,7 +55,15 @@ def _score(
 ) -> None:
     """Replace ``logs[i]`` by the score where each chance is it times the two ends' mean height."""
     chances = scratch[2, : heights.shape[1]]
+    highest = -math.inf
     for at in range(len(logs)):
+        if k == len(chances) and tails[at] != heads[at]:  # most edges add nothing to their sum
+            ceiling = k * logs[at]
+            for walker in range(k):
+                ceiling += max(heights[tails[at], walker], heights[heads[at], walker])
+            if ceiling < highest - _LOG_NEGLIGIBLE:
+                logs[at] = -math.inf
+                continue
         for walker in range(len(chances)):
             low, high = heights[tails[at], walker], heights[heads[at], walker]
             low, high = min(low, high), max(low, high)
@@ -62,6 +71,7 @@ def _score(
                 high += math.log(0.5 + 0.5 * math.exp(low - high))
             chances[walker] = min(logs[at] + high, 0.0)
         logs[at] = _at_least(chances, k, scratch)
+        highest = max(highest, logs[at])
 
 
 def _log_sum(logs: Floats) -> float:

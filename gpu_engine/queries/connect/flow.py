@@ -19,6 +19,7 @@ from gpu_engine.queries import far
 from gpu_engine.queries.connect.circuit import NEGLIGIBLE, TOO_STIFF, Circuit
 
 _LEVEL = 1e-10  # voltages this close, relatively, differ by the solver's error alone
+_LOG_FAR = -100.0  # below it, voltages are taken relative to the highest neighbour's
 _MAX_IMBALANCE = 1e-6
 
 
@@ -77,6 +78,7 @@ def _trace(
     edges: tuple[Indices, Indices, Floats],
     leak: Floats,
     logs: Floats,
+    voltages: Floats,
     order: Indices,
     shares: Floats,
     arcs: Arcs,
@@ -87,13 +89,15 @@ def _trace(
     for at in range(len(order) - 1):
         node, first = order[at], used
         if shares[node] >= NEGLIGIBLE:
-            highest = logs[node]
-            for edge in range(offsets[node], offsets[node + 1]):
+            highest, is_far = logs[node], logs[node] < _LOG_FAR
+            for edge in range(offsets[node], offsets[node + 1] if is_far else 0):
                 highest = max(highest, logs[neighbours[edge]])
-            own = math.exp(logs[node] - highest)
+            own = math.exp(logs[node] - highest) if is_far else voltages[node]
             inflow, outflow = 0.0, leak[node] * own
             for edge in range(offsets[node], offsets[node + 1]):
-                current = weights[edge] * (math.exp(logs[neighbours[edge]] - highest) - own)
+                other = neighbours[edge]
+                theirs = math.exp(logs[other] - highest) if is_far else voltages[other]
+                current = weights[edge] * (theirs - own)
                 if current > 0.0:
                     arcs.uphill[used], arcs.fractions[used] = edge, current
                     used += 1
@@ -132,7 +136,7 @@ def trace_flow(circuit: Circuit, ranks: Indices) -> Flow:
     shares[circuit.target] = 1.0
     arcs = _room_for(len(order), weights.nnz // 2)
     edges = weights.indptr, weights.indices, weights.data
-    if _trace(edges, circuit.leak, logs, order, shares, arcs) > _MAX_IMBALANCE:
+    if _trace(edges, circuit.leak, logs, np.exp(logs), order, shares, arcs) > _MAX_IMBALANCE:
         raise ConvergenceError(TOO_STIFF)
 
     rows = np.flatnonzero(shares[order] >= NEGLIGIBLE)
