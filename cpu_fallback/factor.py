@@ -124,27 +124,15 @@ def _reciprocal(values: Floats) -> Floats:
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
-def _core(pattern: Pattern, outward: Floats, inward: Floats, diagonal: Floats) -> Core:
-    start = pattern.offsets[pattern.eliminated]
-    upper = lower = Triangle(pattern.core_offsets, pattern.core_later, outward[start:])
-    pivot = diagonal.copy()
-    _incomplete_pivots(upper, inward[start:], diagonal, pivot)
-    if not pattern.symmetric:
-        lower = _without_zeros(upper._replace(weights=inward[start:]))
-        upper = _without_zeros(upper)
-    inverse = _reciprocal(pivot)
-    rounding = (pattern.core_degrees + 8) * np.finfo(np.float64).eps
-    return Core(upper, lower, diagonal, pivot, inverse, 2 - diagonal * inverse, rounding)
-
-
 class Reduced(NamedTuple):
     """The elimination, which depends on the eliminated nodes' leak alone."""
 
     leak: Floats  # theirs, in pattern order
-    outward: Floats
-    inward: Floats
+    upper: Triangle
+    lower: Triangle
     inverse: Floats  # their reciprocal pivots
-    diagonal: Floats  # of the core, without its own leak
+    halves: tuple[Triangle, Triangle]  # the core's upper and lower
+    diagonal: Floats  # the core's, without its own leak
 
 
 def eliminate(pattern: Pattern, leak: Floats) -> Reduced:
@@ -154,21 +142,33 @@ def eliminate(pattern: Pattern, leak: Floats) -> Reduced:
     inverse, leaks = np.zeros((2, n))
     leaks[:split] = leak
     _eliminate(pattern, outward, inward, leaks, inverse, np.empty(n, np.uint32))
-    return Reduced(leak, outward, inward, inverse[:split].copy(), _reciprocal(inverse[split:]))
+    upper = Triangle(pattern.offsets, pattern.later, outward)
+    lower = upper._replace(weights=inward)
+    halves = _core_part(pattern, upper), _core_part(pattern, lower)
+    if not pattern.symmetric:
+        halves = _without_zeros(halves[0]), _without_zeros(halves[1])
+    return Reduced(leak, upper, lower, inverse[:split].copy(), halves, _reciprocal(inverse[split:]))
+
+
+def _core_part(pattern: Pattern, whole: Triangle) -> Triangle:
+    start = pattern.offsets[pattern.eliminated]
+    return Triangle(pattern.core_offsets, pattern.core_later, whole.weights[start:])
 
 
 def factorise(pattern: Pattern, leak: Floats, reduced: Reduced | None = None) -> Factor:
     """Factor M for a ``leak`` in the caller's node order, infinite at grounded nodes."""
     first, rest = np.split(pattern.order, [pattern.eliminated])
-    _, outward, inward, inverse, diagonal = reduced or eliminate(pattern, leak[first])
+    _, upper, lower, inverse, halves, diagonal = reduced or eliminate(pattern, leak[first])
     diagonal = diagonal + leak[rest]
     diagonal[diagonal == np.inf] = 0.0
-    upper, core = (
-        Triangle(pattern.offsets, pattern.later, outward),
-        _core(pattern, outward, inward, diagonal),
+    pivot = diagonal.copy()
+    _incomplete_pivots(
+        _core_part(pattern, upper), _core_part(pattern, lower).weights, diagonal, pivot
     )
-    inverse = np.concatenate([inverse, _reciprocal(diagonal)])
-    return Factor(pattern, upper, upper._replace(weights=inward), inverse, core)
+    over_pivot = _reciprocal(pivot)
+    rounding = (pattern.core_degrees + 8) * np.finfo(np.float64).eps
+    core = Core(*halves, diagonal, pivot, over_pivot, 2 - diagonal * over_pivot, rounding)
+    return Factor(pattern, upper, lower, np.concatenate([inverse, _reciprocal(diagonal)]), core)
 
 
 @compiled

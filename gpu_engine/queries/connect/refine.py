@@ -99,7 +99,7 @@ def _add_ear(
     return best > 0.0
 
 
-@compiled
+@inlined
 def _rebuild(
     flow: Flow, shown: Flags, scratch: _Scratch, budget: int, dropped: int, move: _Move
 ) -> float:
@@ -124,6 +124,30 @@ def _rebuild(
         if not grew and not keeps_stranded:
             return captured
         is_first = False
+
+
+@compiled
+def _try_each(
+    flow: Flow,
+    shown: Flags,
+    trial: Flags,
+    scratch: _Scratch,
+    budget: int,
+    tried: Indices,
+    move: _Move,
+    captured: float,
+) -> float:
+    """Make the move at each of these nodes that is still shown, and keep what gains."""
+    for dropped in tried:
+        if dropped < 0 or shown[dropped]:
+            for node in range(len(shown)):
+                trial[node] = shown[node]
+            value = _rebuild(flow, trial, scratch, budget, dropped, move)
+            if value > captured * (1 + TIE):
+                captured = value
+                for node in range(len(shown)):
+                    shown[node] = trial[node]
+    return captured
 
 
 def _pool(flow: Flow, shown: Flags, budget: int) -> Flags:
@@ -151,7 +175,7 @@ def refine_display(flow: Flow, shown: Flags, budget: int) -> Flags:
         return shown
 
     by_label = np.argsort(pool.ranks[1:-1]) + 1
-    level = 0
+    level, trial = 0, np.empty_like(current)
     while level < len(_MOVES):
         _progress.report("Refining")
         before = captured
@@ -159,12 +183,8 @@ def refine_display(flow: Flow, shown: Flags, budget: int) -> Flags:
         capture(pool.arcs, current, scratch.below, scratch.above)
         at_best = np.sort(pool.shares[~current])[-_LONGEST_EAR:].sum()
         is_open = current & (scratch.below * scratch.above < at_best)
-        for node in [-1, *by_label[is_open[by_label]].tolist()]:
-            if node < 0 or current[node]:
-                trial = current.copy()
-                value = _rebuild(pool, trial, scratch, budget, node, _MOVES[level])
-                if value > captured * (1 + TIE):
-                    current, captured = trial, value
+        tried = np.append(-1, by_label[is_open[by_label]])
+        captured = _try_each(pool, current, trial, scratch, budget, tried, _MOVES[level], captured)
         level = 0 if captured > before else level + 1
     refined = np.zeros_like(shown)
     refined[in_pool] = current
