@@ -97,6 +97,7 @@ def test_labels_stay_as_typed(write, content, labels):
         ('a,b,"1,234"\nb,c,2\n', "line 1: .* decimals or thousands"),
         ("a,b\n\nb,c\nc,d,e\n", "line 4: expected 2 cells separated by commas, but found 3"),
         ('a,b\nb,"c\nc,d\n', "line 2: a quote is not closed"),
+        ('a,b\nb,"c""\nc,"d"\n', "line 2: a quote is not closed"),
         ("a,b\n,c\n", "line 2: the source is empty"),
         ("1,2\n#N/A,3\n3,4\n", "line 2: '#N/A' is a spreadsheet's error"),
         ("a,#REF!\n", "line 1: '#REF!' is a spreadsheet's error"),
@@ -172,7 +173,7 @@ def test_many_names_are_numbered_as_a_dict_would(write, monkeypatch):
     monkeypatch.setattr(lines, "_MANY_CELLS", 0)
     rng = random.Random(0)
     names = ["".join(rng.choices("abé", k=rng.randint(1, 22))) for _ in range(90_000)]
-    pairs = [rng.choices(names, k=2) for _ in range(100_000)]
+    pairs = [tuple(rng.choices(names, k=2)) for _ in range(100_000)]
     graph = ge.read(write("".join(f"{u} {v}\n" for u, v in pairs)), directed=True)
     assert edge_weights(graph) == dict.fromkeys(pairs, 1)
 

@@ -129,7 +129,7 @@ def _split_rows(lines: Lines, layout: Layout) -> list[pa.ChunkedArray]:
     gap = f"\\x{ord(delimiter):02x}"
     if pc.any(pc.match_substring(text, '"')).as_py():
         quoted = r'"(?:[^"]|"")*"'
-        cell = rf'(?:{quoted}[^{gap}]*|[^"{gap}][^{gap}]*|)'
+        cell = rf'(?:{quoted})?(?:[^"{gap}][^{gap}]*)?'
         if delimiter != BLANKS:  # a quote after padding opens a cell too
             text = pc.replace_substring_regex(text, rf"({quoted})|({gap}) +({quoted})", r"\1\2\3")
         is_open = ~matches(text, rf"^{cell}(?:{gap}{cell})*$")
