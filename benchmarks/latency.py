@@ -45,9 +45,9 @@ def measure_explorer(run: Run) -> None:
         stdout=subprocess.PIPE,
         text=True,
     ) as server:
+        assert server.stdout is not None
+        link = http.client.HTTPConnection(urlsplit(server.stdout.readline().split()[1]).netloc)
         try:
-            assert server.stdout is not None
-            link = http.client.HTTPConnection(urlsplit(server.stdout.readline().split()[1]).netloc)
 
             def request(route: str, body: Any = None) -> Any:
                 method, headers = "POST" if body else "GET", {"content-type": "application/json"}
@@ -67,6 +67,7 @@ def measure_explorer(run: Run) -> None:
                     (own, max(searches), asking - own, timed(request, "picture", body)[0] - own)
                 )
         finally:
+            link.close()
             server.terminate()
     table = run.table(f"The explorer on {inputs.title(path)}", "step", "ms", "share of one connect")
     steps = (

@@ -37,7 +37,8 @@ def grow_slowly(weights, ends, settings):
 
 
 def grow(graph, ends, settings):
-    return generate_candidates(network.undirected(graph), ends, graph.labels._ranks, settings)
+    wires, ranks = network.undirected(graph), graph.labels._ranks
+    return generate_candidates(wires, ends, ranks, settings, lambda nodes: None)
 
 
 @pytest.mark.parametrize("switches", list(itertools.product([False, True], repeat=3)))

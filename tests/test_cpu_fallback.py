@@ -22,7 +22,8 @@ def factor_of(weights, effort=ordering.THOROUGH):
 def test_the_test_graphs_reach_every_path_of_the_solver(directed):
     mixed, _ = factor_of(graphs.mixed_weights(3, directed))
     assert 100 < mixed.pattern.eliminated < 230
-    assert solve.shares_work(factor_of(graphs.random_weights(1, 700, 70, directed))[0])
+    dense, _ = factor_of(graphs.random_weights(1, 700, 70, directed))
+    assert solve.at_once(dense, threads=2) == 2 * solve.WIDTH
     assert factor_of(graphs.random_weights(1, 60, 20, directed))[0].pattern.eliminated == 60
 
 

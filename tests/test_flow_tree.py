@@ -3,6 +3,7 @@
 import _thread
 import itertools
 import pickle
+import signal
 import threading
 from fractions import Fraction
 
@@ -168,7 +169,9 @@ def test_the_tree_is_kept_and_converts(tmp_path):
     assert nx.read_graphml(tmp_path / "tree.graphml").size("weight") == 1362
 
 
-def test_progress_and_an_interrupt(monkeypatch):
+def test_progress_and_an_interrupt(monkeypatch, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     monkeypatch.setattr(splitting, "STRETCH", 200)
     graph, seen = ge.example("lesmis"), []
 
