@@ -116,7 +116,7 @@ def test_labels_stay_as_typed(write, content, labels):
         ('a,"b\nc",x\nb,c,y\n', "line 1: the name .* spans lines"),
         (b"a b\n\x00\x01\x02", "line 2: this is binary"),
         ("é b\n".encode() + b"\xe9 c\n", "line 2: the text is not UTF-8"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged"),
     ],
 )
 def test_what_cannot_be_trusted_is_refused(write, content, message):
