@@ -122,10 +122,11 @@ def _both_ways(pairs: NDArray[np.int32], n: int) -> Rows:
     return _csr_pattern(sp.csr_array(marks, shape=(n, n)))
 
 
-def _core_order(edges: Rows, fill: Rows, in_core: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _core_order(
+    edges: Rows, fill: Rows, degrees: NDArray[np.int64], in_core: NDArray[np.bool_]
+) -> NDArray[np.int64]:
     """By rising degree, so that rows point at a few hubs that stay in cache; then by nearness."""
     core = np.flatnonzero(in_core)
-    degrees = np.diff(edges[0]) + np.diff(fill[0])
     found = np.empty(len(core), np.int64)
     _breadth_first(edges, fill, core[np.argsort(degrees[core], kind="stable")], in_core, found)
     return found[::-1][np.argsort(degrees[found[::-1]], kind="stable")]
@@ -143,10 +144,11 @@ def analyse(weights: sp.csr_array, symmetric: bool, effort: Effort) -> Pattern:
     first, pairs = choose_elimination(*edges, effort)
     fill = _both_ways(pairs, n)
     del pairs
+    degrees = np.diff(edges[0]) + np.diff(fill[0])
 
     in_core = np.ones(n, bool)
     in_core[first] = False
-    core = _core_order(edges, fill, in_core) if effort.reorder else np.flatnonzero(in_core)
+    core = _core_order(edges, fill, degrees, in_core) if effort.reorder else np.flatnonzero(in_core)
     order = np.concatenate([first, core]).astype(np.uint32)
     position = np.empty(n, np.uint32)
     position[order] = np.arange(n, dtype=np.uint32)
@@ -157,7 +159,6 @@ def analyse(weights: sp.csr_array, symmetric: bool, effort: Effort) -> Pattern:
     np.cumsum(starts, out=starts)
     later, found = np.empty(starts[-1], np.uint32), np.empty(starts[-1], both.dtype)
     _place(edges, fill, both.data, position, order, (starts.astype(np.int64), later, found))
-    degrees = np.diff(edges[0]) + np.diff(fill[0])
     del fill
     inward = np.ascontiguousarray(found.real)
     outward = inward if symmetric else np.ascontiguousarray(found.imag)

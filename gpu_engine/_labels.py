@@ -217,7 +217,7 @@ class Labels(Sequence[Any]):
         raise NodeNotFound("\n".join(lines), missing[0], close[0])
 
     def _close_to(self, label: object) -> tuple[Any, ...]:
-        names = self._to_arrow()
+        names = self._to_arrow()  # first, as it checks a store before its order is read
         if self._are_integers and (spellings := self._spellings(label)):
             order: Any = self._sorted
             at = bisect.bisect_left(order, spellings[0], key=self.__getitem__)

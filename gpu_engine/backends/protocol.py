@@ -30,6 +30,7 @@ from gpu_engine.errors import ConvergenceError
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer]
+Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 

@@ -94,8 +94,8 @@ class _Reader:
         parser.buffer_text, parser.CharacterDataHandler = True, self.texts.append
         parser.StartElementHandler, parser.EndElementHandler = self._enter, self._leave
         parser.EntityDeclHandler = parser.SkippedEntityHandler = self._refuse_entity
-        skipped = source.data[: len(source.data) - len(source.data.lstrip())].count(b"\n")
         data = source.data.lstrip()
+        skipped = source.data.count(b"\n", 0, len(source.data) - len(data))
         try:  # blank lines before the declaration move behind it, so that lines keep their numbers
             parser.Parse(data.replace(b">", b">" + b"\n" * skipped, 1) if skipped else data, True)
         except expat.ExpatError as error:

@@ -9,7 +9,7 @@ from gpu_engine._text import printable
 from gpu_engine.render.drawing import Facts
 
 # The palette of Okabe and Ito, which all common kinds of colour vision tell apart.
-BLUE, ORANGE, VERMILION, SKY, GREEN = "#0072b2", "#e69f00", "#d55e00", "#56b4e9", "#009e73"
+BLUE, ORANGE, VERMILION = "#0072b2", "#e69f00", "#d55e00"
 TINTS = ("#e3f1fb", "#fdf1d8", "#dff3ec", "#f8e7f1", "#fbf9d9", "#fae5d8", "#ececec")
 INK, MUTED, LINE, FAINT, PAPER = "#1b1f24", "#57606a", "#7b8794", "#d3d9df", "#ffffff"
 FONT_SIZE = 12.0

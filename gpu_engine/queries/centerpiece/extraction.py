@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from gpu_engine.backends.protocol import Indices
+from gpu_engine.backends.protocol import Indices, Ints
 from gpu_engine.queries import ties
-from gpu_engine.queries.centerpiece.paths import Ints, Terrain, best_path, nearest_link
+from gpu_engine.queries.centerpiece.paths import Terrain, best_path, nearest_link
 from gpu_engine.queries.centerpiece.scores import Scores
 
 _MISSES = 16  # nodes that do not fit the budget, before the rest are given up

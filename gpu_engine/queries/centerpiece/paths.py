@@ -5,13 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from cpu_fallback.compiling import compiled, wide
-from gpu_engine.backends.protocol import Flags, Floats, Indices
+from gpu_engine.backends.protocol import Flags, Floats, Indices, Ints
 from gpu_engine.queries.ties import TIE
-
-Ints = NDArray[np.int64]
 
 _LEVEL_GROUND = 1e-8  # a lesser drop in log height is rounding
 

@@ -15,10 +15,9 @@ from numpy.typing import NDArray
 
 from cpu_fallback.compiling import compiled, inlined, wide
 from cpu_fallback.heap import Heap, lift, pop
+from cpu_fallback.sets import leader_of
 from gpu_engine import _progress
-from gpu_engine.backends.protocol import Floats
-
-Ints = NDArray[np.int64]
+from gpu_engine.backends.protocol import Floats, Ints
 
 _STRETCH = 1 << 23  # entries to read between two looks at the keyboard
 _WAITING, _MERGED, _USED, _END = range(4)  # _Rows.counts
@@ -40,13 +39,9 @@ class _Rows(NamedTuple):
 
 @inlined
 def _tidy(rows: _Rows, own: int) -> None:
-    leaders, start = rows.leaders, rows.starts[own]
-    stop = start
+    start = stop = rows.starts[own]
     for entry in range(start, rows.stops[own]):
-        other = rows.heads[entry]
-        while leaders[other] != other:
-            leaders[other] = leaders[leaders[other]]
-            other = leaders[other]
+        other = leader_of(rows.leaders, rows.heads[entry])
         place = rows.places[other]
         if start <= place < stop and rows.heads[place] == other:
             rows.weights[place] += rows.weights[entry]

@@ -6,8 +6,7 @@ loop here is short.
 
 import numpy as np
 
-from gpu_engine.backends.protocol import Indices
-from gpu_engine.queries.communities.agglomerate import Ints
+from gpu_engine.backends.protocol import Indices, Ints
 
 
 class Dendrogram:

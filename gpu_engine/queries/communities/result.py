@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from gpu_engine import _arguments
 from gpu_engine._labels import Labels
+from gpu_engine.backends.protocol import Ints
 from gpu_engine.errors import InputError
 from gpu_engine.queries import nodes
-from gpu_engine.queries.communities.agglomerate import Ints
 from gpu_engine.queries.communities.structure import Structure
 from gpu_engine.queries.results import Result, jsonable, label_column
 

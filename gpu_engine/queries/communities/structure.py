@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from gpu_engine._cache import Cache
-from gpu_engine.backends.protocol import Floats, Indices
-from gpu_engine.queries.communities.agglomerate import Ints, agglomerate
+from gpu_engine.backends.protocol import Floats, Indices, Ints
+from gpu_engine.queries.communities.agglomerate import agglomerate
 from gpu_engine.queries.communities.dendrogram import Dendrogram
 from gpu_engine.queries.network import Network
 

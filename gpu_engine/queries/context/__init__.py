@@ -16,7 +16,7 @@ from gpu_engine.queries.centerpiece.scores import DAMPING, MOST_WALKERS, find_sc
 from gpu_engine.queries.communities import as_communities
 from gpu_engine.queries.context.assembly import Assembly
 from gpu_engine.queries.context.regions import LARGEST
-from gpu_engine.queries.network import Network
+from gpu_engine.queries.network import Network, direction_notes
 from gpu_engine.queries.results import label_column, listed
 
 __all__ = ["Context", "context"]
@@ -123,7 +123,7 @@ def context(
     for at, node in enumerate(alone.tolist()):
         assembly.add_group(node, max(budget - assembly.spent, 0) // (len(alone) - at))
 
-    notes = [x for x in found.notes if found.method == "given" and "undirected view" not in x]
+    notes = [x for x in found.notes if x not in direction_notes(graph)]  # `describe` adds those
     if len(alone):
         names = listed(graph._labels._take(alone))
         notes.append(f"With no other node to link to, the local group is shown for {names}.")

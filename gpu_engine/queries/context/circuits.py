@@ -13,8 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from gpu_engine.backends import Request
-from gpu_engine.backends.protocol import Backend, Floats, RightSide, Tolerance
-from gpu_engine.queries.communities.agglomerate import Ints
+from gpu_engine.backends.protocol import Backend, Floats, Ints, RightSide, Tolerance
 from gpu_engine.queries.context.regions import Area
 from gpu_engine.queries.network import Network
 

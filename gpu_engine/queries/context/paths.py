@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_fallback.compiling import compiled, inlined, wide
-from gpu_engine.backends.protocol import Floats, Indices
-from gpu_engine.queries.communities.agglomerate import Ints
+from gpu_engine.backends.protocol import Floats, Indices, Ints
 from gpu_engine.queries.context.circuits import Circuit
 from gpu_engine.queries.context.regions import FAR
 

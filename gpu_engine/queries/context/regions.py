@@ -4,8 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from cpu_fallback.compiling import compiled
-from gpu_engine.backends.protocol import Indices
-from gpu_engine.queries.communities.agglomerate import Ints
+from gpu_engine.backends.protocol import Indices, Ints
 from gpu_engine.queries.communities.structure import Local
 
 LARGEST = 1000  # nodes in a circuit

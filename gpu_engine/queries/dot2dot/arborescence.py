@@ -8,18 +8,11 @@ tree, in which a universal node joins each possible root r at ``restart + price(
 
 import numpy as np
 
-from cpu_fallback.compiling import compiled, inlined
+from cpu_fallback.compiling import compiled
+from cpu_fallback.sets import leader_of
 from gpu_engine.backends.protocol import Flags, Floats, Indices
 from gpu_engine.queries.dot2dot.bits import Forest
 from gpu_engine.queries.dot2dot.region import Region
-
-
-@inlined
-def _leader(leaders: Indices, node: int) -> int:
-    while leaders[node] != node:
-        leaders[node] = leaders[leaders[node]]
-        node = leaders[node]
-    return node
 
 
 @compiled
@@ -32,8 +25,9 @@ def _span(edges: Indices, needed: Flags, scratch: Indices, parents: Indices) -> 
     leaders, counts, others = scratch[0], scratch[1], scratch[2]
     for at in range(len(edges)):
         one, other = edges[at, 0], edges[at, 1]
-        if _leader(leaders, one) != _leader(leaders, other):
-            leaders[_leader(leaders, one)] = _leader(leaders, other)
+        ours, theirs = leader_of(leaders, one), leader_of(leaders, other)
+        if ours != theirs:
+            leaders[ours] = theirs
             counts[one], others[one] = counts[one] + 1, others[one] ^ other
             counts[other], others[other] = counts[other] + 1, others[other] ^ one
     for first in range(len(parents)):

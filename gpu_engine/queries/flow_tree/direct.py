@@ -7,9 +7,9 @@ import numpy as np
 
 from cpu_fallback.compiling import compiled
 from gpu_engine import _progress
-from gpu_engine.backends.protocol import Flags, Floats, Indices
+from gpu_engine.backends.protocol import Flags, Floats, Indices, Ints
 from gpu_engine.queries.flow_tree.cuts import PAUSED, STRETCH, seek_cut
-from gpu_engine.queries.flow_tree.residual import Ints, Residual
+from gpu_engine.queries.flow_tree.residual import Residual
 from gpu_engine.queries.network import Network
 
 _TREE_WORK = 20  # for each arc: about half of what a tree takes

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_fallback.compiling import compiled, inlined
-from gpu_engine.backends.protocol import Floats, Indices
-from gpu_engine.queries.flow_tree.residual import Ints
+from cpu_fallback.compiling import compiled
+from cpu_fallback.sets import leader_of
+from gpu_engine.backends.protocol import Floats, Indices, Ints
 
 _BLOCK = 16
 
@@ -27,14 +27,6 @@ class Line(NamedTuple):
     table: Floats
 
 
-@inlined
-def _find(leaders: Ints, node: int) -> int:
-    while leaders[node] != node:
-        leaders[node] = leaders[leaders[node]]
-        node = leaders[node]
-    return node
-
-
 @compiled
 def _join(ends: Ints, flows: Floats, ranks: Ints, line: Line, scratch: Ints) -> None:
     """Take edges by falling flow. Each set is a list, which starts at its node of lowest rank.
@@ -44,14 +36,14 @@ def _join(ends: Ints, flows: Floats, ranks: Ints, line: Line, scratch: Ints) -> 
     leaders, lasts, following = scratch[0], scratch[1], scratch[2]
     level = first = 0
     for edge in range(len(flows)):
-        first, second = _find(leaders, ends[0, edge]), _find(leaders, ends[1, edge])
+        first, second = leader_of(leaders, ends[0, edge]), leader_of(leaders, ends[1, edge])
         if ranks[second] < ranks[first]:
             first, second = second, first
         following[lasts[first]], lasts[first], leaders[second] = second, lasts[second], first
         line.flows[second], ends[1, edge] = flows[edge], second
         if edge + 1 == len(flows) or flows[edge + 1] < flows[edge]:
             for joined in range(level, edge + 1):
-                line.parents[ends[1, joined]] = _find(leaders, ends[1, joined])
+                line.parents[ends[1, joined]] = leader_of(leaders, ends[1, joined])
             level = edge + 1
     for place in range(len(line.nodes)):
         line.nodes[place], line.places[first], line.gaps[place] = first, place, line.flows[first]

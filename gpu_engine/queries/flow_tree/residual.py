@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
 from cpu_fallback.compiling import inlined
+from gpu_engine.backends.protocol import Ints
 from gpu_engine.errors import InputError
 
-Ints = NDArray[np.int64]
 Records = Any  # NumPy records, whose fields compiled code reads as attributes
 
 SLACK = 1e-13  # relative: 0.1 + 0.2 fills a capacity of 0.3, and the other way round

@@ -15,9 +15,9 @@ import numpy as np
 
 from cpu_fallback.compiling import compiled, inlined, wide
 from gpu_engine import _progress
-from gpu_engine.backends.protocol import Floats, Indices
+from gpu_engine.backends.protocol import Floats, Indices, Ints
 from gpu_engine.queries.flow_tree.cuts import PAUSED, STRETCH, seek_cut
-from gpu_engine.queries.flow_tree.residual import ARC, Ints, Residual, room_for
+from gpu_engine.queries.flow_tree.residual import ARC, Residual, room_for
 from gpu_engine.queries.network import Network
 
 _CLASSES = 8  # of similar degrees, to each doubling
