@@ -147,3 +147,13 @@ def test_help_imports_nothing_heavy():
     assert "budget" in out
     assert " typer" in err
     assert not [name for name in ("numba", "scipy", "pyarrow", "numpy") if f" {name}" in err]
+
+
+def test_a_compiled_command_loads_no_compiler_and_only_its_own_libraries(run, write):
+    arguments = "context", write(EDGES), "Ann", "Cy", "--json"
+    expected = run(*arguments)[1]  # compiles, if need be
+    out, err = python("-X", "importtime", "-m", "gpu_engine", *arguments)
+    assert out == expected
+    assert " sknetwork.clustering.louvain" in err
+    unwanted = "numba.np.linalg", "sknetwork.embedding", "networkx", "matplotlib"
+    assert not [name for name in unwanted if f" {name}" in err]

@@ -6,6 +6,8 @@ Nothing here imports NumPy or anything heavier until a command runs, so ``--help
 import gc
 import sys
 import warnings
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
 
 from gpu_engine._text import printable
 from gpu_engine.cli import commands, tools  # noqa: F401 (they register themselves)
@@ -35,17 +37,28 @@ def main() -> None:
         sys.exit("error: there is not enough memory for this graph")
 
 
-class _WithoutPandas:
-    """Arrow imports pandas if it can, only to ask whether a list is a Series."""
+class _FewerImports:
+    """Spares a command two slow imports that it has no use for.
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+    Arrow imports pandas if it can, only to ask whether a list is a Series. scikit-network's
+    packages import all their methods, and with them much of SciPy, so they are left empty.
+    """
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: object = None
+    ) -> ModuleSpec | None:
         if name == "pandas":
             raise ModuleNotFoundError(name=name)
+        is_hollow = name in ("sknetwork", "sknetwork.clustering")
+        if is_hollow and (spec := PathFinder.find_spec(name, path)):
+            spec.loader = None  # as for a namespace package
+            return spec
+        return None
 
 
 def start() -> None:
     """`main` in a process of its own, which can do without some slow habits."""
-    sys.meta_path.insert(0, _WithoutPandas())
+    sys.meta_path.insert(0, _FewerImports())
     gc.set_threshold(1_000_000)  # imports make many objects, and hardly any garbage
     try:
         main()

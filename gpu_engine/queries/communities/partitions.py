@@ -39,7 +39,7 @@ def in_another_process() -> Iterator[None]:
 
 
 def _louvain(weights: sp.csr_array) -> Indices:
-    from sknetwork.clustering import Louvain
+    from sknetwork.clustering.louvain import Louvain
 
     louvain = Louvain(sort_clusters=False, return_probs=False, return_aggregate=False)
     return np.asarray(louvain.fit(sp.csr_matrix(weights, copy=True)).labels_)
