@@ -29,7 +29,8 @@ def _iteration(graph: ge.Graph, width: int) -> float:
     """Bytes a second in one CG iteration, counting each array once for each sweep that uses it."""
     system: Any = walk.walk_on(network.as_given(graph), 0.95, CPU).system
     core, ones = system.factor.core, (1.0,) * width
-    work = sweeps.Work(*(np.ones((len(core.pivot), width)) for _ in sweeps.Work._fields))
+    work = sweeps.Work(*(sweeps.zero_block(len(core.pivot), width) for _ in sweeps.Work._fields))
+    work.residual.fill(1.0)
 
     def iterate() -> None:
         sweeps.sweep_back(core, work, (0.0,) * width)

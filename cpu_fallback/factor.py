@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cpu_fallback.arrays import Floats
 from cpu_fallback.compiling import compiled
-from cpu_fallback.pattern import Floats, Pattern
+from cpu_fallback.pattern import Pattern
 
 
 class Triangle(NamedTuple):
@@ -37,6 +38,10 @@ class Core(NamedTuple):
     inverse: Floats
     surplus: Floats  # 2 − diagonal/pivot, for Eisenstat's form
     rounding: Floats  # the relative error to expect in a row's computed residual
+
+    def without_edges(self) -> "Core":
+        empty = self.upper._replace(offsets=np.zeros(len(self.pivot) + 1, np.uint64))
+        return self._replace(upper=empty, lower=empty)
 
 
 class Factor(NamedTuple):
@@ -169,25 +174,3 @@ def factorise(pattern: Pattern, leak: Floats, reduced: Reduced | None = None) ->
     rounding = (pattern.core_degrees + 8) * np.finfo(np.float64).eps
     core = Core(*halves, diagonal, pivot, over_pivot, 2 - diagonal * over_pivot, rounding)
     return Factor(pattern, upper, lower, np.concatenate([inverse, _reciprocal(diagonal)]), core)
-
-
-@compiled
-def reduce_rhs(lower: Triangle, inverse: Floats, eliminated: int, values: Floats) -> None:
-    """Pass each eliminated node's share of a right-hand side on to later nodes."""
-    offsets, later, weights = lower
-    for node in range(eliminated):
-        if values[node] != 0.0:
-            own = values[node] * inverse[node]
-            for slot in range(offsets[node], offsets[node + 1]):
-                values[later[slot]] += weights[slot] * own
-
-
-@compiled
-def substitute(upper: Triangle, inverse: Floats, eliminated: int, values: Floats) -> None:
-    """Given the core's solution after the reduced right-hand side, complete the solution."""
-    offsets, later, weights = upper
-    for node in range(eliminated - 1, -1, -1):
-        total = values[node]
-        for slot in range(offsets[node], offsets[node + 1]):
-            total += weights[slot] * values[later[slot]]
-        values[node] = total * inverse[node]

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from cpu_fallback import sweeps
+from cpu_fallback.arrays import Floats
 from cpu_fallback.factor import Core
-from cpu_fallback.pattern import Floats
 from cpu_fallback.stopping import ABSOLUTE_MARGIN, RELATIVE_MARGIN
 from cpu_fallback.sweeps import PerColumn, Work
 
@@ -81,32 +81,27 @@ def bicgstab(run: Pass) -> None:
     """For a directed graph. It may break down or diverge."""
     core, work, zeros = run.core, run.work, run.zeros
     along_residual = work._replace(direction=work.residual)
-    image, second_image = np.empty_like(work.residual), np.empty_like(work.residual)
+    image, second_image = (sweeps.zero_block(*work.residual.shape) for _ in range(2))
     # The usual shadow, the first residual, is sparse here and soon orthogonal to everything.
-    shadow = np.random.default_rng(0).random((len(image), 1)) * core.inverse[:, None]
-    shadow = np.repeat(shadow, len(zeros), axis=1)
+    shadow = np.random.default_rng(0).random(len(image))
 
     keep = zeros
-    overlap = sweeps.dot(core, shadow, work.residual, zeros)
+    overlap = sweeps.weighted_sum(shadow, work.residual, zeros)
     for _ in range(_MAX_BICGSTAB_STEPS):
         sweeps.sweep_back(core, work, keep)
         sweeps.sweep_forward(core, work, image, zeros)
-        reach = sweeps.dot(core, shadow, image, zeros)
+        reach = sweeps.weighted_sum(shadow, image, zeros)
         step = run.ratio(overlap, reach)
         if not run.goes_on(sweeps.take_step(core, work, image, step, run.unit, run.relative)):
             return
 
         sweeps.sweep_back(core, along_residual, zeros)
         sweeps.sweep_forward(core, along_residual, second_image, zeros)
-        smoothing = run.ratio(
-            sweeps.dot(core, second_image, work.residual, zeros),
-            sweeps.dot(core, second_image, second_image, zeros),
-        )
+        smoothing = run.ratio(*sweeps.projection(core, second_image, work.residual, zeros))
         outcome = sweeps.take_step(core, work, second_image, smoothing, run.unit, run.relative)
         if not run.goes_on(outcome):
             return
 
-        overlap = sweeps.dot(core, shadow, work.residual, zeros)
+        overlap = sweeps.weighted_sum(shadow, work.residual, zeros)
         keep = run.ratio(run.ratio(overlap, reach), smoothing)
-        image *= smoothing
-        np.subtract(work.direction, image, out=work.direction)
+        sweeps.subtract_multiple(work.direction, smoothing, image)

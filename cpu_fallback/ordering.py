@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cpu_fallback.arrays import Ints
 from cpu_fallback.compiling import compiled, inlined, wide
 from cpu_fallback.search import first_at_least
-
-Ints = NDArray[np.int64]
 
 
 class Effort(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from cpu_fallback.arrays import Floats, Rows
 from cpu_fallback.compiling import compiled
+from cpu_fallback.locality import core_order
 from cpu_fallback.ordering import Effort, choose_elimination
-
-Floats = NDArray[np.float64]
 
 
 class Feeders(NamedTuple):
@@ -43,31 +43,6 @@ class Pattern(NamedTuple):
     core_offsets: NDArray[np.uint64]  # the core's rows again, numbered from zero
     core_later: NDArray[np.uint32]
     core_degrees: NDArray[np.int64]
-
-
-Rows = tuple[NDArray[np.int64], NDArray[np.int32]]  # a CSR pattern
-
-
-@compiled
-def _breadth_first(
-    edges: Rows,
-    fill: Rows,
-    seeds: NDArray[np.int64],
-    is_left: NDArray[np.bool_],
-    queue: NDArray[np.int64],
-) -> None:
-    done = size = 0
-    for seed in seeds:
-        if is_left[seed]:
-            queue[size], is_left[seed] = seed, False
-            size += 1
-        while done < size:
-            for offsets, neighbours in (edges, fill):
-                for edge in range(offsets[queue[done]], offsets[queue[done] + 1]):
-                    if is_left[neighbours[edge]]:
-                        queue[size], is_left[neighbours[edge]] = neighbours[edge], False
-                        size += 1
-            done += 1
 
 
 @compiled
@@ -122,16 +97,6 @@ def _both_ways(pairs: NDArray[np.int32], n: int) -> Rows:
     return _csr_pattern(sp.csr_array(marks, shape=(n, n)))
 
 
-def _core_order(
-    edges: Rows, fill: Rows, degrees: NDArray[np.int64], in_core: NDArray[np.bool_]
-) -> NDArray[np.int64]:
-    """By rising degree, so that rows point at a few hubs that stay in cache; then by nearness."""
-    core = np.flatnonzero(in_core)
-    found = np.empty(len(core), np.int64)
-    _breadth_first(edges, fill, core[np.argsort(degrees[core], kind="stable")], in_core, found)
-    return found[::-1][np.argsort(degrees[found[::-1]], kind="stable")]
-
-
 def analyse(weights: sp.csr_array, symmetric: bool, effort: Effort) -> Pattern:
     """Lay out a positive float64 CSR matrix with sorted rows and an empty diagonal.
 
@@ -148,7 +113,9 @@ def analyse(weights: sp.csr_array, symmetric: bool, effort: Effort) -> Pattern:
 
     in_core = np.ones(n, bool)
     in_core[first] = False
-    core = _core_order(edges, fill, degrees, in_core) if effort.reorder else np.flatnonzero(in_core)
+    core = np.flatnonzero(in_core)
+    if effort.reorder and len(core):
+        core = core_order(edges, fill, core)
     order = np.concatenate([first, core]).astype(np.uint32)
     position = np.empty(n, np.uint32)
     position[order] = np.arange(n, dtype=np.uint32)

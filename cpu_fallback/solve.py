@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpu_fallback import krylov, sweeps
-from cpu_fallback.factor import Core, Factor, reduce_rhs, substitute
-from cpu_fallback.pattern import Floats
+from cpu_fallback.arrays import Floats
+from cpu_fallback.factor import Core, Factor
 from cpu_fallback.stopping import Patience
+from cpu_fallback.substitution import reduce_rhs, split_columns, substitute
 
 WIDTH = 4  # columns per pass over the edges; wider blocks fall out of the cache
 # Below these numbers of core edges, they cost more than they save.
@@ -37,10 +38,11 @@ def _refine(
     core: Core, symmetric: bool, rhs: Floats, solution: Floats, relative: float, absolute: float
 ) -> None:
     """Improve ``solution`` in place until it meets the tolerance."""
-    work = sweeps.Work(solution, *(np.zeros_like(rhs) for _ in range(4)))
+    work = sweeps.Work(solution, *(sweeps.zero_block(*rhs.shape) for _ in range(4)))
     tolerance = (relative,) * rhs.shape[1]
     iterate = krylov.conjugate_gradients if symmetric else krylov.bicgstab
-    excess = np.array(sweeps.true_residual(core, rhs, work, tolerance))
+    start = core if solution.any() else core.without_edges()  # zeros need no pass over those
+    excess = np.array(sweeps.true_residual(start, rhs, work, tolerance))
     patience = Patience(excess, absolute)
     while not (excess <= absolute).all():
         before = solution.copy() if iterate is krylov.bicgstab else None
@@ -59,22 +61,20 @@ def _solve_block(
     pattern, split = factor.pattern, factor.pattern.eliminated
     if columns[0].transposed:
         factor = factor.transposed()
-    rhs = np.zeros((len(factor.core.pivot), 1 if len(columns) == 1 else WIDTH))
-    solution = np.zeros_like(rhs)
-    vectors = [np.zeros(len(pattern.order)) for _ in columns]
-    for lane, (column, vector) in enumerate(zip(columns, vectors, strict=True)):
-        vector[pattern.position[column.nodes]] = column.values
-        reduce_rhs(factor.lower, factor.inverse, split, vector)
-        rhs[:, lane] = vector[split:]
+    n, width = len(pattern.order), 1 if len(columns) == 1 else WIDTH
+    block, solution = sweeps.zero_block(n, width), sweeps.zero_block(n - split, width)
+    for lane, column in enumerate(columns):
+        block[pattern.position[column.nodes], lane] = column.values
         if column.guess is not None:
             solution[:, lane] = column.guess[pattern.order[split:]] * (factor.core.diagonal > 0)
-    if len(rhs):
-        _refine(factor.core, pattern.symmetric, rhs, solution, relative, absolute)
-    for lane, vector in enumerate(vectors):
-        np.maximum(solution[:, lane], 0.0, out=vector[split:])  # the truth is never negative
-        substitute(factor.upper, factor.inverse, split, vector)
-        vectors[lane] = vector.take(pattern.position)
-    return vectors
+    reduce_rhs(factor.lower, factor.inverse, split, block)
+    if split < n:
+        _refine(factor.core, pattern.symmetric, block[split:], solution, relative, absolute)
+    np.maximum(solution, 0.0, out=block[split:])  # the truth is never negative
+    substitute(factor.upper, factor.inverse, split, block, (0.0,) * width)
+    vectors = tuple(np.empty(n) for _ in range(width))
+    split_columns(block, pattern.position, vectors)
+    return list(vectors[: len(columns)])
 
 
 def at_once(factor: Factor, threads: int) -> int:

@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpu_fallback.arrays import Floats
 from cpu_fallback.compiling import compiled, inlined
 from cpu_fallback.factor import Core, Triangle
 from cpu_fallback.lanes import above, load, magnitude, pack, spread, store, unpack
-from cpu_fallback.pattern import Floats
 
 PerColumn = tuple[float, ...]
+
+_ONE = np.uint64(1)
 
 
 class Work(NamedTuple):
@@ -28,18 +30,30 @@ class Work(NamedTuple):
     pending: Floats  # sums scattered ahead by a forward sweep; all zero between sweeps
 
 
+def zero_block(rows: int, width: int) -> Floats:
+    """Aligned, so that no row straddles two cache lines."""
+    room = np.zeros(rows * width + 8)
+    return room[-room.ctypes.data % 64 // 8 :][: rows * width].reshape(rows, width)
+
+
 @inlined
-def _gather(triangle: Triangle, node: Any, block: Floats, total: Any) -> Any:
+def gather(triangle: Triangle, node: Any, block: Floats, total: Any) -> Any:
+    """From the row's end, so that a backward sweep streams, and needs its latest value last."""
     offsets, later, weights = triangle
-    for slot in range(offsets[node], offsets[node + np.uint64(1)]):
+    start, slot, other = offsets[node], offsets[node + _ONE], spread(0.0, total)
+    while slot > start + _ONE:  # two sums, as each must wait for its last addition
+        slot -= _ONE + _ONE
+        other += weights[slot + _ONE] * load(block, later[slot + _ONE], total)
         total += weights[slot] * load(block, later[slot], total)
-    return total
+    if slot > start:
+        other += weights[start] * load(block, later[start], total)
+    return total + other
 
 
 @inlined
 def _scatter(triangle: Triangle, node: Any, block: Floats, value: Any) -> None:
     offsets, later, weights = triangle
-    for slot in range(offsets[node], offsets[node + np.uint64(1)]):
+    for slot in range(offsets[node], offsets[node + _ONE]):
         store(block, later[slot], load(block, later[slot], value) + weights[slot] * value)
 
 
@@ -56,7 +70,7 @@ def true_residual(core: Core, rhs: Floats, work: Work, relative: PerColumn) -> P
         value = load(work.solution, node, zero)
         inflow = load(rhs, node, zero) + load(work.pending, node, zero)
         store(work.pending, node, zero)
-        inflow = _gather(core.upper, node, work.solution, inflow)
+        inflow = gather(core.upper, node, work.solution, inflow)
         _scatter(core.lower, node, work.pending, value)
         outflow = core.diagonal[node] * value
         residual = inflow - outflow if core.diagonal[node] > 0.0 else zero
@@ -95,7 +109,7 @@ def sweep_back(core: Core, work: Work, keep: PerColumn) -> PerColumn:
         node = np.uint64(signed)
         direction = load(work.residual, node, zero) + kept * load(work.direction, node, zero)
         store(work.direction, node, direction)
-        lifted = direction + core.inverse[node] * _gather(core.upper, node, work.lifted, zero)
+        lifted = direction + core.inverse[node] * gather(core.upper, node, work.lifted, zero)
         store(work.lifted, node, lifted)
         curvature += core.pivot[node] * lifted * (2.0 * direction - core.surplus[node] * lifted)
     return unpack(curvature)
@@ -166,9 +180,28 @@ def take_step(
 
 
 @compiled
-def dot(core: Core, left: Floats, right: Floats, like: PerColumn) -> PerColumn:
-    """The inner product weighted by the pivots, column by column."""
+def weighted_sum(weights: Floats, block: Floats, like: PerColumn) -> PerColumn:
     zero = total = spread(0.0, pack(like))
-    for node in range(np.uint64(len(core.pivot))):
-        total += core.pivot[node] * load(left, node, zero) * load(right, node, zero)
+    for node in range(np.uint64(len(weights))):
+        total += weights[node] * load(block, node, zero)
     return unpack(total)
+
+
+@compiled
+def projection(
+    core: Core, image: Floats, residual: Floats, like: PerColumn
+) -> tuple[PerColumn, PerColumn]:
+    """The image's inner products with the residual and with itself, weighted by the pivots."""
+    zero = overlap = square = spread(0.0, pack(like))
+    for node in range(np.uint64(len(core.pivot))):
+        weighted = core.pivot[node] * load(image, node, zero)
+        overlap += weighted * load(residual, node, zero)
+        square += weighted * load(image, node, zero)
+    return unpack(overlap), unpack(square)
+
+
+@compiled
+def subtract_multiple(block: Floats, multiple: PerColumn, other: Floats) -> None:
+    factor = pack(multiple)
+    for node in range(np.uint64(len(block))):
+        store(block, node, load(block, node, factor) - factor * load(other, node, factor))

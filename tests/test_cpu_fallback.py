@@ -5,11 +5,11 @@ import pytest
 import scipy.sparse as sp
 
 import gpu_engine as ge
-from cpu_fallback import krylov, ordering, solve
+from cpu_fallback import krylov, locality, ordering, solve
 from cpu_fallback.diagonal import diagonal_floor
 from cpu_fallback.factor import factorise
 from cpu_fallback.pattern import analyse
-from tests import graphs
+from tests import graphs, oracles
 
 
 def factor_of(weights, effort=ordering.THOROUGH):
@@ -47,6 +47,33 @@ def test_relaxation_takes_over_when_bicgstab_diverges(monkeypatch):
     everyone = solve.Column(np.arange(330), np.ones(330))
     (solved,) = solve.solve(factor, [everyone], 1e-12, 1e-200)
     np.testing.assert_allclose(solved, inverse.sum(axis=1), rtol=1e-9)
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_grouped_core_gives_the_same_solution(monkeypatch, directed):
+    weights = graphs.mixed_weights(4, directed, 3)
+    by_degree = factor_of(weights)[0].pattern.order
+    monkeypatch.setattr(locality, "_FITS_CACHE", 0)
+    factor = factor_of(weights)[0]
+    inverse = oracles.leaky_inverse(weights, 0.05 * weights.sum(axis=1) + 0.01)
+    assert (factor.pattern.order != by_degree).any()
+    columns = [solve.Column(np.array([x]), np.ones(1)) for x in range(7)]
+    solved = solve.solve(factor, columns, 1e-12, 1e-200)
+    np.testing.assert_allclose(solved, inverse.T[:7], rtol=1e-9)
+
+
+def test_a_large_core_is_numbered_with_neighbours_close():
+    n, rng = 2 * locality._FITS_CACHE, np.random.default_rng(0)
+    tails = np.repeat(np.arange(n), 6)
+    heads = tails // 50 * 50 + (tails + rng.integers(1, 50, len(tails))) % 50
+    heads[::12] = (tails[::12] + rng.integers(1, n, n // 2)) % n  # beside the groups of 50
+    shuffled = rng.permutation(n)
+    edges = ge.Graph.from_edges(shuffled[tails], shuffled[heads]).to_scipy()
+    rows, no_fill = (edges.indptr.astype(np.int64), edges.indices), np.zeros(n + 1, np.int64)
+    order = locality.core_order(rows, (no_fill, edges.indices[:0]), np.arange(n))
+    assert (np.sort(order) == np.arange(n)).all()
+    place = np.argsort(order)
+    assert np.median(np.abs(place[shuffled[tails]] - place[shuffled[heads]])) < 50
 
 
 def test_a_bad_thread_count_is_named(monkeypatch, karate):

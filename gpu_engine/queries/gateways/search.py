@@ -146,7 +146,9 @@ class Search:
     def _measure(self, needed: Indices, likely: Indices, picks_left: int) -> None:
         """Solve for the first ``needed`` nodes; fill the batch with some ``likely`` to follow."""
         nodes = needed[: self._board.batch].tolist()
-        room = 1 if self._is_far else min(self._board.batch, picks_left)
+        few = max(self._board.batch // 4, 1)  # any more cost as much as a whole batch
+        room = few if max(len(nodes), picks_left) <= few else self._board.batch
+        room = 1 if self._is_far else room
         for node in likely[: 4 * room].tolist():
             if len(nodes) < room and node not in nodes and not self._board.holds(node):
                 nodes.append(node)

@@ -1,0 +1,107 @@
+"""Number the core so that a sweep mostly reads values that are in the cache.
+
+A small core fits there anyway, and goes by degree: rows of like length keep the loops predictable.
+A large one is grouped by a few rounds of Louvain's moves on a sample of its edges, so that
+neighbours lie together at every scale. The hubs, which all rows point at, always come last.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_fallback.arrays import Ints, Rows
+from cpu_fallback.compiling import compiled
+
+Nodes = NDArray[np.int32]
+
+_FITS_CACHE = 60_000  # nodes
+_SAMPLE = 8  # edges of each node
+_ROUNDS = 6
+_HUB_QUANTILE = 0.99
+
+
+class _Groups(NamedTuple):
+    """A group goes by the number of one of its nodes."""
+
+    of_node: Nodes
+    joins: Nodes  # the group that each becomes part of in this round
+    sizes: Nodes
+    links: Nodes  # scratch, all zero between groups
+    linked: Nodes
+
+
+@compiled
+def _count_inside(rows: Rows, core: Ints, numbers: Nodes, degrees: Ints) -> None:
+    offsets, neighbours = rows
+    for at in range(len(core)):
+        for edge in range(offsets[core[at]], offsets[core[at] + 1]):
+            degrees[at] += numbers[neighbours[edge]] >= 0
+
+
+@compiled
+def _sample_edges(
+    edges: Rows, fill: Rows, core: Ints, numbers: Nodes, degrees: Ints, sample: Nodes
+) -> None:
+    """Spread evenly over each row. Places left over keep what they hold."""
+    for at in range(len(core)):
+        taken = due = 0
+        for offsets, neighbours in (edges, fill):
+            for edge in range(offsets[core[at]], offsets[core[at] + 1]):
+                if numbers[neighbours[edge]] >= 0 and (due := due + _SAMPLE) >= degrees[at]:
+                    sample[at, taken] = numbers[neighbours[edge]]
+                    taken, due = taken + 1, due - degrees[at]
+
+
+@compiled
+def _merge(sample: Nodes, order: Ints, groups: _Groups) -> None:
+    """Move each group, a run of ``order``, to where it gains the most modularity."""
+    of_node, joins, sizes, links, linked = groups
+    first = 0
+    while first < len(order):
+        own, stop, count = of_node[order[first]], first, 0
+        while stop < len(order) and of_node[order[stop]] == own:
+            for other in sample[order[stop]]:
+                if of_node[other] != own:
+                    linked[count] = group = joins[of_node[other]]
+                    count += links[group] == 0
+                    links[group] += 1
+            stop += 1
+        sizes[own] -= stop - first
+        chance = _SAMPLE * (stop - first) / len(order)
+        best = links[own] - chance * sizes[own]
+        for group in linked[:count]:
+            if links[group] - chance * sizes[group] > best:
+                joins[own], best = group, links[group] - chance * sizes[group]
+            links[group] = 0
+        sizes[joins[own]] += stop - first
+        first = stop
+
+
+def _grouped(sample: Nodes, order: Ints) -> Ints:
+    n = len(order)
+    of_node = np.arange(n, dtype=np.int32)
+    for _ in range(_ROUNDS):
+        joins, sizes = np.arange(n, dtype=np.int32), np.bincount(of_node, minlength=n)
+        scratch = np.zeros((2, n + 1), np.int32)
+        _merge(sample, order, _Groups(of_node, joins, sizes.astype(np.int32), *scratch))
+        of_node = joins[of_node]
+        order = order[np.argsort(of_node[order], kind="stable")]
+    return order
+
+
+def core_order(edges: Rows, fill: Rows, core: Ints) -> Ints:
+    """The nodes of ``core`` in the order to sweep them."""
+    numbers = np.full(len(edges[0]) - 1, -1, np.int32)
+    numbers[core] = np.arange(len(core))
+    degrees = np.zeros(len(core), np.int64)
+    for rows in (edges, fill):
+        _count_inside(rows, core, numbers, degrees)
+    order = np.argsort(degrees, kind="stable")
+    if len(core) > _FITS_CACHE:
+        sample = np.repeat(numbers[core, None], _SAMPLE, axis=1)
+        _sample_edges(edges, fill, core, numbers, degrees, sample)
+        order = _grouped(sample, order)
+        is_hub = degrees > np.quantile(degrees, _HUB_QUANTILE)
+        order = order[np.argsort(is_hub[order], kind="stable")]
+    return core[order]
