@@ -161,12 +161,29 @@ def columns(network: Network, sizes: Floats) -> Floats:
     return places
 
 
-def _misses(tails: Floats, heads: Floats, points: Floats) -> Floats:
-    """How far above or below each point a segment passes; far if it ends before it."""
-    runs = heads[..., 0] - tails[..., 0]
-    along = (points[..., 0] - tails[..., 0]) / np.where(runs == 0, 1e-9, runs)
-    gaps = np.abs(tails[..., 1] + along * (heads[..., 1] - tails[..., 1]) - points[..., 1])
-    return np.where((along > 0) & (along < 1), gaps, 1e9)
+def _along(tails: Floats | float, heads: Floats, points: Floats | float) -> Floats:
+    """Where points lie between the ends of links, from 0 to 1, going by x alone."""
+    runs = heads - tails
+    return np.asarray((points - tails) / np.where(runs == 0, 1e-9, runs))
+
+
+def _on_links(x: float, heights: Floats, links: Floats, strengths: Floats) -> Floats:
+    """For a dot at each height, the strength of the links that it would lie on."""
+    along = _along(links[:, 0, 0], links[:, 1, 0], x)
+    passes = (along > 0) & (along < 1)
+    tails, heads = links[passes, :, 1].T
+    gaps = tails + along[passes] * (heads - tails) - heights
+    return np.asarray((np.abs(gaps) < 26) @ strengths[passes])
+
+
+def _on_dots(
+    x: float, heights: Floats, partners: Floats, strengths: Floats, dots: Floats
+) -> Floats:
+    """For a dot at each height, the strength of its links, once for each dot that they strike."""
+    along = _along(x, partners[:, :1], dots[:, 0])
+    link, dot = np.nonzero((along > 0) & (along < 1))
+    gaps = heights + along[link, dot] * (partners[link, 1] - heights) - dots[dot, 1]
+    return np.asarray((np.abs(gaps) < 24) @ strengths[link])
 
 
 def flow(network: Network, sizes: Floats) -> Floats:
@@ -181,26 +198,23 @@ def flow(network: Network, sizes: Floats) -> Floats:
     ends = np.array([link[:2] for link in network.links], np.intp).reshape(-1, 2)
     strengths = np.array([0.15 + math.sqrt(link.width or 0) for link in network.links])
     is_placed, reach = np.zeros(len(order), bool), min(len(order), 60) + 1
-    options = np.zeros((2 * reach + 1, 1, 2))
-    options[:, 0, 1] = np.arange(-reach, reach + 1) * 16.0
+    heights = 16 * np.arange(-reach, reach + 1, dtype=np.float64)[:, None]
     for dot in np.argsort(
         [-(x.size or 0) - (x.style != "other") for x in network.dots], kind="stable"
     ):
-        options[..., 0], others = places[dot, 0], places[is_placed]
+        x, others = places[dot, 0], places[is_placed]
         needed = (sizes[is_placed] + sizes[dot]) / 2
-        is_beside = np.abs(others[:, 0] - places[dot, 0]) < needed[:, 0]
-        is_hit = (np.abs(options[..., 1] - others[is_beside, 1]) < needed[is_beside, 1]).any(axis=1)
-        costs = np.abs(options[:, 0, 1] + 1) * 0.3
+        is_beside = np.abs(others[:, 0] - x) < needed[:, 0]
+        is_hit = (np.abs(heights - others[is_beside, 1]) < needed[is_beside, 1]).any(axis=1)
+        costs = np.abs(heights[:, 0] + 1) * 0.3
         if len(order) <= _MOST_TUNED:
             is_drawn, is_own = is_placed[ends].all(axis=1), (ends == dot).any(axis=1)
             is_own &= is_placed[ends].any(axis=1)
             partners = places[ends[is_own].sum(axis=1) - dot]
-            costs += np.abs(options[..., 1] - partners[:, 1]) @ strengths[is_own] * 0.15
-            drawn = places[ends[is_drawn]]
-            costs += (_misses(drawn[:, 0], drawn[:, 1], options) < 26) @ strengths[is_drawn] * 110
-            struck = _misses(options[:, None], partners[:, None], others) < 24
-            costs += struck.sum(axis=2) @ strengths[is_own] * 110
+            costs += np.abs(heights - partners[:, 1]) @ strengths[is_own] * 0.15
+            costs += _on_links(x, heights, places[ends[is_drawn]], strengths[is_drawn]) * 110
+            costs += _on_dots(x, heights, partners, strengths[is_own], others) * 110
         below = (others[is_beside, 1] + needed[is_beside, 1]).max(initial=0)
         best = np.argmin(np.where(is_hit, np.inf, costs))
-        places[dot, 1], is_placed[dot] = below if is_hit[best] else options[best, 0, 1], True
+        places[dot, 1], is_placed[dot] = below if is_hit[best] else heights[best, 0], True
     return places
