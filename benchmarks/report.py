@@ -106,7 +106,7 @@ class Run:
             settings = {"backend": self.backend, "queries": self.queries, "seed": self.seed}
             whole = {"machine": _machine(), **settings, "tables": list(map(asdict, self.tables))}
             path.write_text(json.dumps(whole, indent=1) + "\n")
-        for table in self.tables if plots else ():
+        for table in self.tables:
             if plots and table.plotted and table.rows:
                 plots.mkdir(parents=True, exist_ok=True)
                 table.plot(plots)

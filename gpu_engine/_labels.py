@@ -67,6 +67,8 @@ class Labels(Sequence[Any]):
     def __getitem__(self, at: slice | Sequence[int] | NDArray[Any]) -> list[Any]: ...
     def __getitem__(self, at: Any) -> Any:
         if isinstance(at, int | np.integer):
+            if self._are_integers:
+                return self._integers.item(int(at))
             return self._objects[at] if self._array is None else self._array[int(at)].as_py()
         if isinstance(at, slice):
             return list(self._take(np.arange(*at.indices(len(self)))))
@@ -109,7 +111,7 @@ class Labels(Sequence[Any]):
             return tuple(self._integers[np.asarray(indices, np.int64)].tolist())
         return tuple(self._array.take(np.asarray(indices, np.int64)).to_pylist())
 
-    @property
+    @cached_property
     def _integers(self) -> NDArray[np.int64]:
         """Integer labels, without a copy."""
         return np.asarray(self._array)
@@ -169,11 +171,17 @@ class Labels(Sequence[Any]):
     def _are_objects(self) -> bool:
         return self._array is None
 
+    def _in_order(self, rank: int) -> int:
+        return rank if self._ascending else int(self._sorted[rank])
+
+    def _rank_of(self, spelling: Any) -> int:
+        """How many labels come before it."""
+        return bisect.bisect_left(range(len(self)), spelling, key=lambda x: self[self._in_order(x)])
+
     def _search(self, spelling: Any) -> int | None:
-        order: Any = range(len(self)) if self._ascending else self._sorted
-        key = self._integers.item if self._are_integers else self.__getitem__
-        at = bisect.bisect_left(order, spelling, key=key)
-        return int(order[at]) if at < len(self) and key(order[at]) == spelling else None
+        if (rank := self._rank_of(spelling)) == len(self):
+            return None
+        return at if self[at := self._in_order(rank)] == spelling else None
 
     def _find_many(self, labels: list[Any]) -> list[int | None]:
         wanted = typed_array(labels) if len(labels) > _COMPARED else None
@@ -219,9 +227,8 @@ class Labels(Sequence[Any]):
     def _close_to(self, label: object) -> tuple[Any, ...]:
         names = self._to_arrow()  # first, as it checks a store before its order is read
         if self._are_integers and (spellings := self._spellings(label)):
-            order: Any = self._sorted
-            at = bisect.bisect_left(order, spellings[0], key=self.__getitem__)
-            return self._take(order[max(at - 1, 0) : at + 1])
+            rank = self._rank_of(spellings[0])
+            return self._take(self._sorted[max(rank - 1, 0) : rank + 1])
         text = pc.utf8_lower(names.cast(pa.large_string()))
         wanted = str(label).strip().lower().encode(errors="replace").decode()[:100]
         pool = np.arange(len(self))

@@ -287,7 +287,8 @@ def as_graph(graph: object, *, checked: bool = True) -> Graph:
     elif sp.issparse(graph):
         graph = Graph.from_scipy(graph)
     if not isinstance(graph, Graph):
-        hint = "; open a file with gpu_engine.read" if isinstance(graph, str) else ""
+        is_file = isinstance(graph, str | os.PathLike)
+        hint = "; open a file with gpu_engine.read" if is_file else ""
         raise InputError(
             "expected a Graph, a NetworkX graph or a SciPy sparse matrix, "
             f"not {type(graph).__name__}{hint}"

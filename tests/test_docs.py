@@ -12,19 +12,22 @@ from gpu_engine.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EACH = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+EXAMPLES = {
+    page.name: re.findall(r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.S)
+    for page in PAGES
+}
 
 
-@EACH
+@pytest.mark.parametrize("page", [page for page, blocks in EXAMPLES.items() if blocks])
 def test_the_examples_run(page, tmp_path, monkeypatch, run):
     monkeypatch.chdir(tmp_path)
     Path("docs").mkdir()
     Path("edges.csv").write_text("source,target\nAnn,Cy\nCy,Bob\nAnn,Dee\nDee,Bob\nBob,Eve\n")
     Path("names.txt").write_text("Ann\nBob\nEve\n")
     names, runner = {}, doctest.DocTestRunner()
-    for kind, block in re.findall(r"```(python|console)\n(.*?)```", page.read_text("utf-8"), re.S):
+    for kind, block in EXAMPLES[page]:
         if kind == "python":
-            session = doctest.DocTestParser().get_doctest(block, names, page.name, None, 0)
+            session = doctest.DocTestParser().get_doctest(block, names, page, None, 0)
             failures = []
             assert runner.run(session, out=failures.append, clear_globs=False).attempted
             assert not failures, "".join(failures)
@@ -34,10 +37,10 @@ def test_the_examples_run(page, tmp_path, monkeypatch, run):
             assert (program, run(*arguments)[0]) == ("gpu-engine", 0), line
 
 
-@EACH
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
-        assert target.startswith("https://") or (page.parent / target).exists(), target
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert target.startswith("https://") or (page.parent / target).exists(), (page, target)
 
 
 def test_every_name_command_and_page_is_listed():

@@ -191,6 +191,12 @@ def test_from_networkx():
         ge.connect(nx.Graph([(1, 2, {"weight": -1})]), 1, 2)
 
 
+def test_a_files_name_in_place_of_a_graph_points_to_read(tmp_path):
+    for name in ("edges.csv", tmp_path / "edges.csv"):
+        with pytest.raises(ge.InputError, match=r"open a file with gpu_engine\.read"):
+            ge.proximity(name, 1)
+
+
 def test_examples(karate, lesmis):
     assert (lesmis.n_nodes, lesmis.n_edges, lesmis.weighted) == (77, 254, True)
     assert karate.attributes(34) == {"club": "Officer"}

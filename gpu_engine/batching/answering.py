@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent import futures
 from typing import Any
 
+from gpu_engine.batching.journal import Line
 from gpu_engine.batching.queries import Query
 from gpu_engine.errors import Error, InputError, NodeNotFound
 from gpu_engine.graph import Graph
@@ -14,25 +15,25 @@ from gpu_engine.io import graphstore
 from gpu_engine.queries.asking import ask
 from gpu_engine.queries.results import NodeValues, jsonable
 
-Lines = Generator[tuple[int, bytes], None, None]  # each with its query's position
+Lines = Generator[tuple[int, Line], None, None]  # each with its query's position
 
 _LOST = "the cluster was lost ({}); run the batch again to go on"
 _AHEAD = 4  # queries handed out for each thread, so that none waits and few answers pile up
 
 
-def _line(query: Query, fingerprint: str, **outcome: Any) -> bytes:
+def _line(query: Query, fingerprint: str, **outcome: Any) -> Line:
     row = {"id": query.id, "query": jsonable(query.fields), "graph": fingerprint, **outcome}
-    return json.dumps(row, allow_nan=False).encode() + b"\n"
+    return Line(json.dumps(row, allow_nan=False).encode() + b"\n", "error" in outcome)
 
 
-def _failure(query: Query, fingerprint: str, error: BaseException) -> bytes:
+def _failure(query: Query, fingerprint: str, error: BaseException) -> Line:
     more = {"suggestions": jsonable(error.suggestions)} if isinstance(error, NodeNotFound) else {}
     return _line(
         query, fingerprint, error=str(error) or repr(error), kind=type(error).__name__, **more
     )
 
 
-def answer(graph: Graph, query: Query, backend: str | None) -> bytes:
+def answer(graph: Graph, query: Query, backend: str | None) -> Line:
     try:
         if query.fault is not None:
             raise InputError(query.fault)
@@ -85,7 +86,7 @@ def _opened(path: str, fingerprint: str) -> Graph:
     return graph
 
 
-def _answer_on_worker(path: str, fingerprint: str, query: Query, backend: str | None) -> bytes:
+def _answer_on_worker(path: str, fingerprint: str, query: Query, backend: str | None) -> Line:
     return answer(_opened(path, fingerprint), query, backend)
 
 

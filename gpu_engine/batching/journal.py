@@ -5,13 +5,18 @@ import io
 import json
 import sys
 from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO, overload
+from typing import Any, BinaryIO, NamedTuple, overload
 
 from gpu_engine.batching.queries import Query
 from gpu_engine.errors import InputError
 from gpu_engine.queries.results import jsonable
 
 _START = b'{"id": '
+
+
+class Line(NamedTuple):
+    text: bytes
+    is_error: bool
 
 
 class Answers(Sequence[dict[str, Any]]):
@@ -52,13 +57,13 @@ class Journal:
     def __init__(self, answers: Answers, file: BinaryIO) -> None:
         self._answers, self._file = answers, file
 
-    def _note(self, at: int, start: int, row: dict[str, Any]) -> None:
+    def _note(self, at: int, start: int, is_error: bool) -> None:
         self._answers._starts[at] = start
-        self._answers.failed += "error" in row
+        self._answers.failed += is_error
 
-    def append(self, at: int, line: bytes) -> None:
-        self._note(at, self._file.seek(0, io.SEEK_END), json.loads(line))
-        self._file.write(line)
+    def append(self, at: int, line: Line) -> None:
+        self._note(at, self._file.seek(0, io.SEEK_END), line.is_error)
+        self._file.write(line.text)
         self._file.flush()
 
     def resume(self, queries: list[Query], fingerprint: str) -> dict[int, Query]:
@@ -82,7 +87,7 @@ class Journal:
                 other = "graph" if graph != fingerprint else f"query with the id {name}"
                 raise InputError(f"{where}: this answers another {other}; choose another output")
             if pending.pop(at, None) is not None:
-                self._note(at, start, row)
+                self._note(at, start, "error" in row)
             start += len(line)
         self._answers.resumed = len(queries) - len(pending)
         return pending

@@ -98,17 +98,10 @@ class _StoredLabels(Labels):
             return super()._take(indices)
         return tuple(self[int(at)] for at in indices)
 
-    def _search(self, spelling: Any) -> int | None:
-        if self._store.is_checked:
-            return super()._search(spelling)
-        low, high = 0, len(self)
-        while low < high:
-            middle = (low + high) // 2
-            at = middle if self._ascending else int(self._read("order", middle, middle + 1)[0])
-            if (label := self[at]) == spelling:
-                return at
-            low, high = (middle + 1, high) if label < spelling else (low, middle)
-        return None
+    def _in_order(self, rank: int) -> int:
+        if self._ascending or self._store.is_checked:
+            return super()._in_order(rank)
+        return int(self._read("order", rank, rank + 1)[0])
 
     @property
     def _are_objects(self) -> bool:

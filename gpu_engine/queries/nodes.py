@@ -57,6 +57,13 @@ def group(graph: Graph, nodes: Any, argument: str) -> NDArray[np.int64]:
     return indices[np.argsort(graph._labels._ranks[indices])] if len(indices) > 1 else indices
 
 
+def attribute(graph: Graph, name: Any, argument: str) -> pa.Array:
+    if name not in graph._attributes:
+        known = ", ".join(map(repr, graph._attributes)) or "none"
+        raise InputError(f"{argument}: nodes have no attribute {name!r}; they have {known}")
+    return graph._attributes[name]
+
+
 def _having(column: pa.Array, wanted: object) -> Flags:
     """Values are also compared as text, which is all that a command line can give."""
     choices = list(wanted) if isinstance(wanted, list | tuple | set | frozenset) else [wanted]
@@ -73,10 +80,7 @@ def _by_attributes(graph: Graph, wanted: Mapping[Any, Any], argument: str) -> Fl
         raise InputError(f"{argument} is empty; give at least one attribute and value")
     selected = np.ones(graph.n_nodes, bool)
     for name, value in wanted.items():
-        if name not in graph._attributes:
-            known = ", ".join(map(repr, graph._attributes)) or "none"
-            raise InputError(f"{argument}: nodes have no attribute {name!r}; they have {known}")
-        column = graph._attributes[name]
+        column = attribute(graph, name, argument)
         having = _having(column, value)
         if not having.any():
             some = ", ".join(map(repr, pc.unique(column).drop_null()[:8].to_pylist()))

@@ -19,6 +19,7 @@ from gpu_engine.graph import Graph
 from gpu_engine.queries.communities.agglomerate import agglomerate
 from gpu_engine.queries.communities.dendrogram import Dendrogram
 from gpu_engine.queries.network import Network
+from gpu_engine.queries.nodes import attribute
 from gpu_engine.queries.results import listed
 
 Named = tuple[Indices, tuple[Any, ...]]  # a code for each node, and a name for each code
@@ -70,10 +71,7 @@ def detect(network: Network, by_label: Indices, method: str, seed: int) -> Indic
 
 
 def from_attribute(graph: Graph, name: str) -> Named:
-    if name not in graph._attributes:
-        known = ", ".join(map(repr, graph._attributes)) or "none"
-        raise InputError(f"partition: nodes have no attribute {name!r}; they have {known}")
-    coded = pc.dictionary_encode(graph._attributes[name], null_encoding="encode")
+    coded = pc.dictionary_encode(attribute(graph, name, "partition"), null_encoding="encode")
     return np.asarray(coded.indices), tuple(coded.dictionary.to_pylist())
 
 

@@ -32,9 +32,7 @@ class Region:
         members = np.union1d(members, marked)
         self.members = members[np.argsort(ranks[members])]
         self.size, self.n = len(members), whole.shape[0]
-        self.degrees = (whole.indptr[self.members + 1] - whole.indptr[self.members]).astype(
-            np.int64
-        )
+        self.degrees = whole.indptr[self.members + 1].astype(np.int64) - whole.indptr[self.members]
         self.costs = step_costs(self.degrees)
         self.restart = math.log2(self.n)  # the price of starting a new tree
         self.marked = np.sort(self.numbers_of(marked))
