@@ -155,12 +155,15 @@ class Heuristics:
     def levels(self, level: int) -> Forest:
         """The one-level tree, or the k-level tree that refines it."""
         region = self._region
+        known: dict[tuple[int, bytes], list[Indices]] = {}  # most stars recur in several plans
 
         def expand(at: int, stars: Stars) -> Forest:
             _progress.report("Trying roots", at, len(self._plans))
             edges: list[Indices] = [np.empty((0, 2), np.int64)]
             for root, leaves in stars:
-                edges += self._branch(self._balls, root, leaves, level) if len(leaves) else []
+                if len(leaves) and (root, leaves.tobytes()) not in known:
+                    known[root, leaves.tobytes()] = self._branch(self._balls, root, leaves, level)
+                edges += known.get((root, leaves.tobytes()), [])
             roots = region.marked[[root for root, _ in stars]]
             return minimum_forest(region, np.concatenate(edges), 0.0, roots)
 
