@@ -2,7 +2,8 @@
 
 A small core fits there anyway, and goes by degree: rows of like length keep the loops predictable.
 A large one is grouped by a few rounds of Louvain's moves on a sample of its edges, so that
-neighbours lie together at every scale. The hubs, which all rows point at, always come last.
+neighbours lie together at every scale. That would be in vain on a random graph, which goes by
+degree too. The hubs, which all rows point at, always come last.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,8 @@ _FITS_CACHE = 60_000  # nodes
 _SAMPLE = 8  # edges of each node
 _ROUNDS = 6
 _HUB_QUANTILE = 0.99
+_PROBES = 2_000  # nodes
+_MEETINGS = 0.1  # about 0.01 in random graphs, and from 0.2 in co-authorship, roads and the web
 
 
 class _Groups(NamedTuple):
@@ -78,6 +81,17 @@ def _merge(sample: Nodes, order: Ints, groups: _Groups) -> None:
         first = stop
 
 
+def _has_groups(sample: Nodes, is_hub: NDArray[np.bool_]) -> bool:
+    """Whether walks of up to two steps from one node often end at the same place, hubs aside."""
+    starts = np.linspace(0, len(sample) - 1, _PROBES).astype(np.int64)[:, None]
+    near = sample[starts[:, 0]]
+    via, far = np.repeat(near, _SAMPLE, axis=1), sample[near].reshape(_PROBES, -1)
+    is_walk = (via != starts) & (far != starts) & (far != via) & ~is_hub[via] & ~is_hub[far]
+    ends = np.sort(np.hstack([np.where(near != starts, near, -1), np.where(is_walk, far, -1)]))
+    meetings = (ends[:, 1:] == ends[:, :-1]) & (ends[:, 1:] >= 0)
+    return bool(meetings.sum() > _MEETINGS * is_walk.sum())
+
+
 def _grouped(sample: Nodes, order: Ints) -> Ints:
     n = len(order)
     of_node = np.arange(n, dtype=np.int32)
@@ -101,7 +115,8 @@ def core_order(edges: Rows, fill: Rows, core: Ints) -> Ints:
     if len(core) > _FITS_CACHE:
         sample = np.repeat(numbers[core, None], _SAMPLE, axis=1)
         _sample_edges(edges, fill, core, numbers, degrees, sample)
-        order = _grouped(sample, order)
         is_hub = degrees > np.quantile(degrees, _HUB_QUANTILE)
-        order = order[np.argsort(is_hub[order], kind="stable")]
+        if _has_groups(sample, is_hub):
+            order = _grouped(sample, order)
+            order = order[np.argsort(is_hub[order], kind="stable")]
     return core[order]

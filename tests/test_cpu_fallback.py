@@ -62,18 +62,29 @@ def test_a_grouped_core_gives_the_same_solution(monkeypatch, directed):
     np.testing.assert_allclose(solved, inverse.T[:7], rtol=1e-9)
 
 
-def test_a_large_core_is_numbered_with_neighbours_close():
+def large_core(group):
+    """The edges of a shuffled graph whose nodes mostly link within groups, and their order."""
     n, rng = 2 * locality._FITS_CACHE, np.random.default_rng(0)
     tails = np.repeat(np.arange(n), 6)
-    heads = tails // 50 * 50 + (tails + rng.integers(1, 50, len(tails))) % 50
-    heads[::12] = (tails[::12] + rng.integers(1, n, n // 2)) % n  # beside the groups of 50
+    heads = tails // group * group + (tails + rng.integers(1, group, len(tails))) % group
+    heads[::12] = (tails[::12] + rng.integers(1, n, n // 2)) % n
     shuffled = rng.permutation(n)
     edges = ge.Graph.from_edges(shuffled[tails], shuffled[heads]).to_scipy()
     rows, no_fill = (edges.indptr.astype(np.int64), edges.indices), np.zeros(n + 1, np.int64)
     order = locality.core_order(rows, (no_fill, edges.indices[:0]), np.arange(n))
     assert (np.sort(order) == np.arange(n)).all()
-    place = np.argsort(order)
-    assert np.median(np.abs(place[shuffled[tails]] - place[shuffled[heads]])) < 50
+    return edges, order
+
+
+def test_a_large_core_is_numbered_with_neighbours_close():
+    edges, order = large_core(group=50)
+    tails, heads = np.argsort(order)[np.array(edges.nonzero())]
+    assert np.median(np.abs(tails - heads)) < 50
+
+
+def test_a_large_core_without_groups_goes_by_degree():
+    edges, order = large_core(group=locality._FITS_CACHE)
+    assert (np.diff(np.diff(edges.indptr)[order]) >= 0).all()
 
 
 def test_a_bad_thread_count_is_named(monkeypatch, karate):
