@@ -73,7 +73,7 @@ def _whole(store: Path, n: int, question: str) -> float:
 
 
 def measure(run: Run) -> None:
-    """Needs about 6 GB in the temporary folder, and 11 GB of memory."""
+    """Writes to the temporary folder. docs/benchmarks.md gives the disk and memory needed."""
     text, store = run.scratch / "edges.tsv", run.scratch / "edges.graphstore"
     table = run.table(
         "Import, opening and connect with candidates",
